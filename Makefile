@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+PEERS ?= .venv-peers
+SCANS ?= $(sort $(wildcard ../shared/data/heads/sub-*/anat/*_T1w.nii.gz))
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: demo test lint validate bench compiled
+
+demo: $(INSTALLED)
+	$(BIN)/cortiflow demo demo
+
+test: compiled
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(TESTS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(INSTALLED)
+	$(BIN)/python -m scripts.validate
+
+# make bench SCANS="a_T1w.nii.gz b_T1w.nii.gz" OPTIONS=--kelly-kapowski
+bench: compiled $(PEERS)/.installed
+	$(if $(SCANS),,$(error Name one or more 1 mm T1w heads: make bench SCANS=head.nii.gz))
+	$(BIN)/python benchmarks/speed.py $(SCANS) --peers-python $(PEERS)/bin/python $(OPTIONS)
+	$(BIN)/python benchmarks/overheads.py $(firstword $(SCANS))
+	$(BIN)/python benchmarks/scaling.py $(SCANS)
+	$(BIN)/python benchmarks/many_subjects.py $(firstword $(SCANS))
+	$(BIN)/python benchmarks/libraries.py
+
+# An editable install has no byte code, and Python may be set to write none. Each process would parse our source.
+compiled: $(INSTALLED)
+	$(BIN)/python -m compileall -q cortiflow
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(PEERS)/.installed: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --requirement $<
+	touch $@

@@ -1,0 +1,181 @@
+"""The pipeline on nibabel images. Each function runs the command's own graph in a temporary folder.
+
+Bad input raises a ValueError with the cause, and flags become warnings. Nipype changes the working directory while
+a node runs, so call these from processes side by side, not from threads.
+"""
+
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nibabel as nb
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+from threadpoolctl import threadpool_limits
+
+from cortiflow.bids_specs import derivatives
+from cortiflow.bids_specs.scans import lone_scan
+from cortiflow.errors import ScanError, UsageError, suggestion
+from cortiflow.execution.plugin import InProcessPlugin
+from cortiflow.interfaces.parameters import full_parameters
+from cortiflow.interfaces.sheets import MeasuredSheet, read_sheets
+from cortiflow.reports.scoring import pair_masks
+from cortiflow.settings import METHODS, SUFFIXES, Settings, usable_cores
+from cortiflow.workflows import init_scan_wf
+
+_STAGES = {"mask": "extraction", "tissue": "tissue", "cortex": "cortex"}  # the last stage, and its table of methods
+
+
+@dataclass(frozen=True)
+class Tissue:
+    labels: nb.Nifti1Image  # 1 GM, 2 WM, 3 CSF
+    fractions: dict[str, nb.Nifti1Image]  # GM, WM and CSF
+    volumes_ml: dict[str, float]
+    corrected: nb.Nifti1Image  # the scan without its bias field
+    mask: nb.Nifti1Image
+
+
+@dataclass(frozen=True)
+class Cortex:
+    ribbon: nb.Nifti1Image
+    hemispheres: dict[str, MeasuredSheet]  # L and R, with white, midthickness, pial, faces and thickness
+    thickness_mm: float  # the mean
+    tissue: Tissue
+
+
+def extract_brain(
+    image: SpatialImage,
+    *,
+    contrast: str = "T1w",
+    method: str = "auto",
+    voxel_mm: float = 1.0,
+    threads: int | None = None,
+    **parameters: Any,
+) -> nb.Nifti1Image:
+    """The brain mask, on the image's grid. `parameters` are the method's, as in a config file."""
+    with _run("mask", image, None, contrast, method, voxel_mm, threads, parameters) as outputs:
+        return _load(outputs["finish_mask"].native_mask_file)
+
+
+def classify_tissue(
+    image: SpatialImage,
+    mask: SpatialImage | None = None,
+    *,
+    contrast: str = "T1w",
+    method: str = "afcm",
+    voxel_mm: float = 1.0,
+    threads: int | None = None,
+    **parameters: Any,
+) -> Tissue:
+    """Tissue labels and fractions, on the image's grid. Without a `mask`, the brain is extracted first."""
+    with _run("tissue", image, mask, contrast, method, voxel_mm, threads, parameters) as outputs:
+        return _tissue(outputs, contrast)
+
+
+def reconstruct_cortex(
+    image: SpatialImage,
+    mask: SpatialImage | None = None,
+    *,
+    method: str = "coupled",
+    voxel_mm: float = 1.0,
+    threads: int | None = None,
+    **parameters: Any,
+) -> Cortex:
+    """The ribbon of a T1w image, and its surfaces and thickness in scanner millimetres."""
+    with _run("cortex", image, mask, "T1w", method, voxel_mm, threads, parameters) as outputs:
+        if "surfaces" not in outputs:
+            raise ScanError(outputs["check_cortex"].flags["no_surfaces"])
+        exported, sheets = outputs["export_cortex"], read_sheets(outputs["surfaces"].sheets_file)
+        return Cortex(_load(exported.labels_file), sheets, exported.measures["thickness_mm"], _tissue(outputs, "T1w"))
+
+
+def overlap(result: SpatialImage, truth: SpatialImage, *, label: int | None = None) -> dict[str, float | None]:
+    """The metrics of `overlap.tsv` for two masks, or for one `label` of both images, on the truth's grid."""
+    arrays = (np.asanyarray(nb.squeeze_image(image).dataobj) for image in (result, truth))
+    found, true = (array > 0 if label is None else np.rint(array) == label for array in arrays)
+    if found.ndim != 3 or true.ndim != 3:
+        raise ScanError(f"both images must be one 3D volume, not {found.shape} and {true.shape}.")
+    (row,) = pair_masks({"": found}, _affine(result), {"": true}, _affine(truth)).rows()
+    return {name: value for name, value in row.items() if name != "structure"}
+
+
+@contextmanager
+def _run(
+    until: str,
+    image: SpatialImage,
+    mask: SpatialImage | None,
+    contrast: str,
+    method: str,
+    voxel_mm: float,
+    threads: int | None,
+    parameters: Mapping[str, Any],
+) -> Iterator[dict[str, Any]]:
+    """Yield each node's outputs, while their files exist."""
+    for choice, known in ((contrast, SUFFIXES), (method, METHODS[_STAGES[until]])):
+        if choice not in known:
+            raise UsageError(f"{choice} is unknown. {suggestion(choice, known)}")
+    chosen: dict[str, Any] = {_STAGES[until]: method, "parameters": full_parameters({method: parameters})}
+    with TemporaryDirectory(prefix="cortiflow-") as scratch, threadpool_limits(1), _quiet():
+        folder = Path(scratch).resolve()
+        scan = lone_scan(_save(image, folder / f"sub-1_{contrast}.nii"))
+        if mask is not None:
+            _save(mask, folder / "sub-1_desc-brain_mask.nii")
+        settings = Settings(folder, folder, folder, edits_dir=folder, until=until, voxel_mm=voxel_mm, **chosen)
+        graph = init_scan_wf(scan, settings, review=False).run(InProcessPlugin(threads or usable_cores()))
+        outputs = {node.name: node.result.outputs for node in graph}
+        for message in (
+            text for each in outputs.values() for code, text in each.flags.items() if code != "no_surfaces"
+        ):
+            warnings.warn(message, stacklevel=4)
+        yield outputs
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("nipype.workflow")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _affine(image: SpatialImage) -> np.ndarray:
+    return np.eye(4) if image.affine is None else image.affine
+
+
+def _save(image: Any, path: Path) -> Path:
+    """A copy is written, in the type of its values: nibabel would tie the image to the file, and rescale it."""
+    if not isinstance(image, SpatialImage):
+        raise TypeError(f"Expected a nibabel image, not {type(image).__name__}. Load a file with nibabel.load.")
+    data = np.asanyarray(image.dataobj)
+    data = data.astype(np.uint8) if data.dtype == bool else data
+    if isinstance(image.header, nb.Nifti1Header):
+        kind = nb.Nifti2Image if isinstance(image.header, nb.Nifti2Header) else nb.Nifti1Image
+        kind(data, image.affine, image.header, dtype=data.dtype).to_filename(path)
+    else:
+        nb.Nifti1Image(data, image.affine, dtype=data.dtype).to_filename(path)
+    return path
+
+
+def _load(path: str | Path) -> nb.Nifti1Image:
+    stored: Any = nb.load(path)
+    return type(stored)(np.asanyarray(stored.dataobj), stored.affine, stored.header)
+
+
+def _tissue(outputs: Mapping[str, Any], contrast: str) -> Tissue:
+    exported = outputs["export_tissue"]
+    folder = Path(exported.labels_file).parent
+    return Tissue(
+        _load(exported.labels_file),
+        {name: _load(folder / derivatives.PROBSEG.format(tissue=name)) for name in derivatives.TISSUES},
+        {name: exported.measures[f"{name.lower()}_ml"] for name in derivatives.TISSUES},
+        _load(folder / derivatives.PREPROC.format(suffix=contrast)),
+        _load(outputs["finish_mask"].native_mask_file),
+    )

@@ -1,0 +1,65 @@
+"""Compiled kernels on disk, one file for each kernel, signature, CPU and version of the code.
+
+numba's own cache numbers its files through a shared index, which first runs on different CPUs can cross.
+It also misses a change in an inlined helper, and raises when nowhere is writable or a file is damaged.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+from cortiflow import files
+from cortiflow.code_version import code_version
+
+LAST_RESORT = "CORTIFLOW_KERNEL_DIR"  # workers set this variable to a place in the work folder
+on_compile: list[Callable[[], None]] = []  # each is called before a kernel is compiled
+
+_CHECKSUM_BYTES = 32
+
+
+def _folders() -> list[Path]:
+    """Kernels are looked for in all of these, and saved in the first that takes them."""
+    places: list[str | Path | None] = [os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).with_name("__pycache__")]
+    with suppress(RuntimeError):  # no home
+        places.append(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return [Path(place, "cortiflow-kernels") for place in (*places, os.environ.get(LAST_RESORT)) if place]
+
+
+class KernelCache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        module, name = self._function.__module__, self._function.__name__
+        key = (module, str(signature), codegen.magic_tuple(), sys.implementation.cache_tag, code_version(module))
+        return f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        for folder in _folders():
+            with suppress(OSError):
+                content = (folder / name).read_bytes()
+                checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if hashlib.sha256(payload).digest() == checksum:
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        for notify in on_compile:
+            notify()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        for folder in _folders():
+            with suppress(OSError):
+                with files.atomic(folder / name) as partial:
+                    partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                return

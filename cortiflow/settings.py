@@ -1,0 +1,88 @@
+"""Everything that a run depends on, and the table of methods. Imports nothing heavy: --help reads it."""
+
+import os
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+# For each stage, a method's name and its class in cortiflow.interfaces. The first is the default.
+METHODS = {
+    "extraction": {
+        "auto": "AutoExtraction",
+        "dual-curve": "DualCurveExtraction",
+        "watershed": "WatershedExtraction",
+        "lcv-em": "LcvEmExtraction",
+        "none": "NoExtraction",
+    },
+    "tissue": {"afcm": "AFCM", "dual-front": "DualFront"},
+    "cortex": {"coupled": "CoupledSurfaces", "level-set": "LevelSetSurfaces"},
+}
+# All that has a table of parameters in a config file.
+TUNABLE = {name: interface for table in METHODS.values() for name, interface in table.items()} | {"seeds": "ApplySeeds"}
+TEMPLATE = "MNI152NLin2009aSym"
+SPACES = ("anat", "T1w", "fsaverage5", TEMPLATE)  # all but the last are always written
+SUFFIXES = ("T1w", "T2w", "PDw")  # where two scans would share a name, the earlier keeps it
+STAGES = ("mask", "tissue", "cortex")
+CONFIG_FORMAT = 1
+
+Parameters = Mapping[str, Mapping[str, Any]]  # by method, then by name
+Filters = Mapping[str, Mapping[str, tuple[str, ...]]]  # by suffix and entity: its values; "" is none and "*" any
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")  # not every cluster confines a job to its cores
+    return min(cores, int(granted)) if granted.isdecimal() else cores
+
+
+def _run_name() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S')}_{secrets.token_hex(3)}"
+
+
+@dataclass(frozen=True)
+class Settings:
+    bids_dir: Path
+    output_dir: Path
+    work_dir: Path
+    participant_labels: tuple[str, ...] = ()
+    session_labels: tuple[str, ...] = ()
+    bids_filter: Filters = field(default_factory=dict)
+    skip_bids_validation: bool = False
+    truth_dir: Path | None = None
+    edits_dir: Path | None = None
+    extraction: str = "auto"
+    tissue: str = "afcm"
+    cortex: str = "coupled"
+    parameters: Parameters = field(default_factory=dict)
+    until: str = "cortex"
+    atlases: tuple[str, ...] = ()
+    output_spaces: tuple[str, ...] = ()
+    voxel_mm: float = 1.0
+
+    # How the work is done. No result depends on these.
+    nprocs: int = 1
+    omp_nthreads: int | None = None
+    mem_gb: float | None = None
+    prune_work_dir: bool = False
+    use_plugin: str | None = None
+    write_graph: bool = False
+    stop_on_first_crash: bool = False
+    reports_only: bool = False
+    dry_run: bool = False
+    verbose: bool = False
+    slurm: bool = False
+    slurm_account: str | None = None
+    slurm_partition: str | None = None
+    slurm_time: str | None = None
+    slurm_chunk: int | None = None
+    slurm_max_running: int = 50
+    slurm_args: str = ""
+    wait: bool = False
+    run_name: str = field(default_factory=_run_name)  # of its log and its stored settings
+
+    @property
+    def logs_dir(self) -> Path:
+        return self.output_dir / "logs"

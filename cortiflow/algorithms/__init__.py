@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Lengths are in millimetres and intensities are relative."""

@@ -1,0 +1,26 @@
+"""The bright noise that MP2RAGE's uniform image has wherever there is no signal."""
+
+import numpy as np
+
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.separable import separable
+from cortiflow.algorithms.types import FloatArray
+
+_NOISY = 0.12  # standard deviation, of the bright end; Rayleigh noise at 9% has half of that
+_SECOND_DIFFERENCE = np.array([-2.0, 1.0]) / np.sqrt(6)  # from the centre outwards
+_CORNER = 0.1  # of each side
+
+
+def _roughness(image: FloatArray) -> FloatArray:
+    """On average the noise's standard deviation. Edges hardly show: it needs variation along all axes."""
+    return np.abs(separable(image, [_SECOND_DIFFERENCE] * 3)) * np.float32(np.sqrt(np.pi / 2))
+
+
+def without_noisy_background(image: FloatArray) -> FloatArray:
+    """Blank air and bone if they are as bright as tissue and pure noise. Other images are returned as they are."""
+    ends = [(slice(max(int(_CORNER * n), 3)), slice(-max(int(_CORNER * n), 3), None)) for n in image.shape]
+    corners = [_roughness(image[x, y, z]).mean() for x in ends[0] for y in ends[1] for z in ends[2]]
+    level = np.percentile(corners, 70)  # defacing blanks some corners, and shoulders fill others
+    if level < _NOISY:
+        return image
+    return image * (gaussian(_roughness(image), 1.2, (1.0, 1.0, 1.0)) < 0.55 * level)

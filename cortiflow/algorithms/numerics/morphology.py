@@ -1,0 +1,102 @@
+"""Binary morphology with balls measured in millimetres."""
+
+import cc3d
+import edt
+import numpy as np
+
+from cortiflow.algorithms.numerics.separable import separable
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.types import BoolArray, Box, FloatArray, Spacing
+
+_ROUNDING_MM = 1e-3  # a voxel at exactly the radius is in the ball, whatever the header's last digit
+
+
+def distance_to(mask: BoolArray, spacing: Spacing, limit_mm: float | None = None) -> FloatArray:
+    """Millimetres from each voxel's centre to the nearest in `mask`. Holding them at a small limit is quicker."""
+    if limit_mm is not None:
+        return np.sqrt(_squared_distance(mask, spacing, limit_mm))
+    if not mask.any():
+        return np.full(mask.shape, np.inf, np.float32)
+    return edt.edt(np.ascontiguousarray(~mask), anisotropy=spacing)
+
+
+def _squared_distance(mask: BoolArray, spacing: Spacing, limit_mm: float) -> FloatArray:
+    steps = [np.arange(int(limit_mm / size) + 1) * size for size in spacing]
+    return separable(~mask * np.float32(limit_mm**2), [step**2 for step in steps], lowest=True)
+
+
+def _within(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
+    return _squared_distance(mask, spacing, radius_mm + 2 * _ROUNDING_MM) <= (radius_mm + _ROUNDING_MM) ** 2
+
+
+def signed_distance(mask: BoolArray, spacing: Spacing, limit_mm: float | None = None) -> FloatArray:
+    """Millimetres to the mask's boundary, which lies between voxels. Negative inside."""
+    half = np.float32(min(spacing) / 2)
+    return np.where(mask, half - distance_to(~mask, spacing, limit_mm), distance_to(mask, spacing, limit_mm) - half)
+
+
+def bounding_box(mask: BoolArray, margin_mm: float, spacing: Spacing) -> Box:
+    """The slices that hold the mask and a margin, within the array. The whole array for an empty mask."""
+    box, shadow = [], np.asarray(mask.any(axis=0))
+    for axis, (size, profile) in enumerate(
+        zip(spacing, (mask.any(axis=(1, 2)), shadow.any(1), shadow.any(0)), strict=True)
+    ):
+        filled = np.flatnonzero(profile)
+        margin, length = int(np.ceil(margin_mm / size - _ROUNDING_MM)), mask.shape[axis]
+        first, last = (int(filled[0]), int(filled[-1])) if filled.size else (0, length)
+        box.append(slice(max(first - margin, 0), min(last + 1 + margin, length)))
+    return tuple(box)
+
+
+def dilate(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
+    box = bounding_box(mask, radius_mm, spacing)
+    grown = np.zeros(mask.shape, bool)
+    grown[box] = _within(mask[box], radius_mm, spacing)
+    return grown
+
+
+def erode(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
+    """The edge of the array does not erode: anatomy goes on beyond the field of view."""
+    box = bounding_box(mask, max(spacing), spacing)
+    shrunk = np.zeros(mask.shape, bool)
+    shrunk[box] = ~_within(~mask[box], radius_mm, spacing)
+    return shrunk
+
+
+def close(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
+    """Closing with its cavities filled. Padded, so that the mask does not stick to the array's edge."""
+    pad = int(np.ceil(radius_mm / min(spacing))) + 1
+    closed = erode(fill_holes(dilate(np.pad(mask, pad), radius_mm, spacing)), radius_mm, spacing)
+    return closed[pad:-pad, pad:-pad, pad:-pad]
+
+
+def largest_component(mask: BoolArray, connectivity: int = 6) -> BoolArray:
+    if not mask.any():
+        return mask.copy()
+    labels, count = cc3d.connected_components(np.ascontiguousarray(mask), connectivity=connectivity, return_N=True)
+    return labels == (1 if count == 1 else 1 + int(np.argmax(np.bincount(labels[mask])[1:])))
+
+
+def connected_to(mask: BoolArray, seeds: BoolArray, connectivity: int = 6) -> BoolArray:
+    """The components of `mask` that hold a seed."""
+    labels, count = cc3d.connected_components(np.ascontiguousarray(mask), connectivity=connectivity, return_N=True)
+    seeded = np.zeros(count + 1, bool)
+    seeded[labels[seeds & mask]] = True
+    return voxelwise(seeded.take, labels)
+
+
+def fill_holes(mask: BoolArray) -> BoolArray:
+    """Add every cavity that has no way to the edge of the array."""
+    labels = cc3d.connected_components(np.pad(~mask, 1, constant_values=True), connectivity=6)
+    return (labels != labels[0, 0, 0])[1:-1, 1:-1, 1:-1]
+
+
+def fill_slices(mask: BoolArray) -> BoolArray:
+    """Fill the holes of every slice in all three directions: cavities that a cut has opened."""
+    filled = mask.copy()
+    for axis in range(3):
+        for source, target in zip(np.moveaxis(mask, axis, 0), np.moveaxis(filled, axis, 0), strict=True):
+            if source.any():
+                labels = cc3d.connected_components(np.pad(~source, 1, constant_values=True), connectivity=4)
+                target |= (labels != labels[0, 0])[1:-1, 1:-1]
+    return filled

@@ -1,0 +1,207 @@
+"""Affine registration: a search over the whole head, then descent from the best places found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
+
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.morphology import close, erode, fill_slices, largest_component
+from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, transform, within
+from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.registration.head_model import (
+    GRID_MM,
+    RIM_MM,
+    SPACING,
+    HeadModel,
+    detail_correlation,
+)
+from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, spacing_of, volume_ml
+
+_CENTRE_MM = np.array([0.0, -20.0, 10.0])  # of the template's brain
+_RADIUS_MM = 60.0  # turns a change of the matrix into millimetres moved, so parameters weigh alike
+_TYPICAL_SCALE = 0.92  # the template is larger than most brains
+_SHAPE_PENALTY = 0.3  # on departures from that size and the template's shape; it holds partial brains
+_SEARCH_STEP_MM = 8.0
+_SEARCH_DEGREES = [(pitch, 0, 0) for pitch in (-40, -20, 0, 20, 40)]
+_SEARCH_DEGREES += [(0, -25, 0), (0, 25, 0), (0, 0, -25), (0, 0, 25)]
+_STARTS = 10
+_LEVELS = ((8, 3.0, 3), (6, 2.0, 3))  # mm between points, mm of blur, poses kept
+_LARGEST_BRAIN_ML = 2400.0  # anything larger cannot be a stripped brain
+_FEWEST_POINTS = 40
+_HALF = (slice(None, None, 2),) * 3
+
+
+@dataclass(frozen=True)
+class _Level:
+    """The scan and the model at one resolution."""
+
+    image: FloatArray
+    to_voxels: Affine
+    points: FloatArray  # (3, n): template millimetres from its centre
+    expected: FloatArray  # (n,): the model's intensity there
+
+
+def register_affine(
+    image: FloatArray, affine: Affine, model: HeadModel, contrast: Contrast, *, upright: bool = True
+) -> Affine:
+    """The map from the template's millimetres to the scan's. `upright` trusts the affine to about 45 degrees."""
+    spacing = spacing_of(affine)
+    to_image = scaling(GRID_MM / np.array(spacing))
+    shape = tuple(int((length - 1) * size / GRID_MM) + 1 for length, size in zip(image.shape, spacing, strict=True))
+    image, affine = resample(gaussian(image, 0.8, spacing), to_image, shape), affine @ to_image
+    head = _head(image)
+    core = _core(head)
+    # Fat, and the fluid of T2w and PDw scans, vary too much between heads: what they share is a bright
+    # brain in a dark skull.
+    ceiling = np.percentile(image[core], 90 if contrast == "T1w" else 60)
+    outline: Contrast = "T1w" if contrast == "T1w" else "PDw"
+    finalists = []
+    for view in _views(np.minimum(image / (ceiling + 1e-6), 1), head):
+        poses = _search(_level(view, affine, model, outline, 10, 4.0), affine, core, upright)
+        for step_mm, sigma_mm, kept in _LEVELS:
+            fits = in_parallel(partial(_descend, _level(view, affine, model, outline, step_mm, sigma_mm)), poses)
+            poses = _distinct([pose for _, pose in sorted(fits, key=lambda fit: -fit[0])], kept, 8.0)
+        finalists += [(view, pose) for pose in poses]
+
+    appearance, brain = model.appearance(contrast, 1.5)[_HALF], model.outside_mm[_HALF] == 0
+    smooth = gaussian(image, 1.5, SPACING)
+
+    def likeness(pose: Affine) -> float:
+        to_voxels = np.linalg.inv(affine) @ pose @ scaling(1.0, -_CENTRE_MM) @ model.affine @ scaling(2.0)
+        voxels = grid_points(to_voxels, brain.shape)
+        seen = within(voxels, shape)
+        correlation = detail_correlation(sample(smooth, voxels), appearance, brain, seen, (2 * GRID_MM,) * 3)
+        return correlation * float(np.sqrt(np.sum(brain & seen)))
+
+    view, pose = finalists[np.argmax(in_parallel(likeness, [pose for _, pose in finalists]))]
+    return _descend(_level(view, affine, model, outline, 4, 1.5), pose)[1] @ scaling(1.0, -_CENTRE_MM)
+
+
+def _head(image: FloatArray) -> BoolArray:
+    return largest_component(fill_slices(close(gaussian(image, 1.5, SPACING) > 0.1, 8.0, SPACING)))
+
+
+def _core(head: BoolArray) -> BoolArray:
+    """The middle of the head's bulk, where the centre of the brain must be."""
+    bulk = gaussian(np.pad(head, 1), 25.0, SPACING)[1:-1, 1:-1, 1:-1]
+    return bulk >= 0.75 * bulk.max()
+
+
+def _views(image: FloatArray, head: BoolArray) -> list[FloatArray]:
+    """The image with its air painted over, and as it is too if it could be a stripped brain.
+
+    The outline of a head in air looks like a large brain in a dark skull, and would attract the template.
+    """
+    if not head.any():
+        return [image]
+    painted = np.where(erode(head, 4.0, SPACING), image, np.median(image[head]))
+    return [painted, image] if volume_ml(head, SPACING) < _LARGEST_BRAIN_ML else [painted]
+
+
+def _distinct(poses: Iterable[Affine], count: int, apart_mm: float) -> list[Affine]:
+    """The first `count` poses that differ from all before them."""
+    kept: list[Affine] = []
+    for pose in poses:
+        if all(np.linalg.norm(_parameters(pose - other)) > apart_mm for other in kept):
+            kept.append(pose)
+        if len(kept) == count:
+            break
+    return kept
+
+
+def _level(
+    image: FloatArray, affine: Affine, model: HeadModel, contrast: Contrast, step_mm: int, sigma_mm: float
+) -> _Level:
+    every = (slice(None, None, int(step_mm / GRID_MM)),) * 3
+    compared = model.outside_mm[every] <= RIM_MM
+    points = grid_points(model.affine, model.outside_mm.shape)[:, *every][:, compared] - _CENTRE_MM[:, None]
+    expected = model.appearance(contrast, sigma_mm)[every][compared].astype(np.float64)
+    smooth = gaussian(image, sigma_mm, spacing_of(affine))
+    return _Level(smooth, np.linalg.inv(affine), np.ascontiguousarray(points), expected)
+
+
+@kernel
+def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray) -> FloatArray:
+    """For each shift of the points: the correlation with the model, discounted for the share out of view."""
+    scores = np.zeros(shifts.shape[1])
+    for shift in range(scores.size):
+        seen = sum_a = sum_b = sum_aa = sum_bb = sum_ab = 0.0
+        for index in range(expected.size):
+            x = points[0, index] + shifts[0, shift]
+            y = points[1, index] + shifts[1, shift]
+            z = points[2, index] + shifts[2, shift]
+            if 0 <= x <= image.shape[0] - 1 and 0 <= y <= image.shape[1] - 1 and 0 <= z <= image.shape[2] - 1:
+                a, b = image[int(x + 0.5), int(y + 0.5), int(z + 0.5)], expected[index]
+                seen += 1
+                sum_a, sum_aa, sum_ab = sum_a + a, sum_aa + a * a, sum_ab + a * b
+                sum_b, sum_bb = sum_b + b, sum_bb + b * b
+        if seen >= _FEWEST_POINTS:
+            variances = (sum_aa - sum_a**2 / seen + 1e-4 * seen) * (sum_bb - sum_b**2 / seen + 1e-4 * seen)
+            scores[shift] = (sum_ab - sum_a * sum_b / seen) / np.sqrt(variances) * np.sqrt(seen / expected.size)
+    return scores
+
+
+def _search(level: _Level, affine: Affine, core: BoolArray, upright: bool) -> list[Affine]:
+    """The best rigid poses, well apart, among a lattice of places in the head and a few tilts."""
+    step = int(_SEARCH_STEP_MM / GRID_MM)
+    lattice = np.argwhere(core)
+    places = lattice[(lattice % step == lattice[len(lattice) // 2] % step).all(axis=1)].T.astype(float)
+
+    def scores_at(tilt: Affine) -> FloatArray:
+        return _correlations(level.image, level.to_voxels[:3, :3] @ tilt @ level.points, places, level.expected)
+
+    turns = Rotation.from_euler("xyz", _SEARCH_DEGREES, degrees=True).as_matrix()
+    if not upright:  # each of the 24 ways to lay a cube, with three pitches
+        turns = [turn @ pitch for turn in Rotation.create_group("O").as_matrix() for pitch in turns[1:4]]
+    tilts = [_TYPICAL_SCALE * turn for turn in turns]
+    scores = np.ravel(in_parallel(scores_at, tilts))
+    centres = transform(affine, places).T
+    ranked = (divmod(index, len(centres)) for index in np.argsort(-scores, kind="stable"))
+    poses = (np.vstack([np.column_stack([tilts[tilt], centres[place]]), [0, 0, 0, 1]]) for tilt, place in ranked)
+    return _distinct(poses, _STARTS if upright else 3 * _STARTS, 3 * _SEARCH_STEP_MM)
+
+
+def _parameters(pose: Affine) -> FloatArray:
+    return (pose[:3] * [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1]).ravel()
+
+
+def _pose(parameters: FloatArray) -> Affine:
+    return np.vstack([parameters.reshape(3, 4) / [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1], [0, 0, 0, 1]])
+
+
+def _descend(level: _Level, start: Affine) -> tuple[float, Affine]:
+    """Maximise the correlation over the 12 parameters. Returns the score, as in the search, and the pose."""
+    seen = within(transform(level.to_voxels @ start, level.points), level.image.shape)
+    if seen.sum() < _FEWEST_POINTS:
+        return 0.0, start
+    points = level.points[:, seen]
+    # A linear trend across the head is bias, not anatomy: both sides lose it.
+    trends = np.linalg.qr(np.vstack([np.ones(points.shape[1]), points * level.expected[seen]]).T)[0]
+    expected = level.expected[seen] - trends @ (trends.T @ level.expected[seen])
+    expected /= np.linalg.norm(expected) + 1e-9
+    stiffness = _SHAPE_PENALTY / seen.mean()
+    levers = np.vstack([points / _RADIUS_MM, np.ones(points.shape[1])])
+    stencil = np.hstack([np.zeros((3, 1)), np.eye(3) / 2, -np.eye(3) / 2])[..., None]
+
+    def cost(parameters: FloatArray) -> tuple[float, FloatArray]:
+        pose = _pose(parameters)
+        samples = sample(level.image, transform(level.to_voxels @ pose, points)[:, None] + stencil)
+        values = samples[0] - trends @ (trends.T @ samples[0])
+        norm = np.linalg.norm(values) + 1e-9
+        correlation = values @ expected / norm
+        slope = level.to_voxels[:3, :3].T @ (samples[1:4] - samples[4:])
+        gradient = (slope * ((correlation * values / norm - expected) / norm)) @ levers.T
+        left, stretches, right = np.linalg.svd(pose[:3, :3])
+        strains = np.log(stretches / _TYPICAL_SCALE)
+        gradient[:, :3] += 2 * stiffness * (left * (strains / stretches)) @ right / _RADIUS_MM
+        return stiffness * strains @ strains - correlation, gradient.ravel()
+
+    fit = minimize(cost, _parameters(start), jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-6})
+    pose = _pose(fit.x)
+    in_view = within(transform(level.to_voxels @ pose, level.points), level.image.shape).mean()
+    return float(-fit.fun * np.sqrt(in_view)), pose

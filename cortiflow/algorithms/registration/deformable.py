@@ -1,0 +1,152 @@
+"""Deformable registration: greedy, smooth steps that shrink the difference between scan and model."""
+
+import numpy as np
+
+from cortiflow.algorithms.numerics.filters import gaussian, local_mean
+from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.morphology import close, dilate, erode, largest_component
+from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, within
+from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.registration.head_model import (
+    GRID_MM,
+    RIM_MM,
+    SPACING,
+    HeadModel,
+    detail_correlation,
+)
+from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, Spacing, spacing_of
+
+# (model voxels a step, blur of the images in mm, blur of each step in mm, steps)
+_SCHEDULE = ((2, 2.5, 10.0, 20), (2, 1.8, 6.0, 15), (1, 1.2, 5.0, 10))
+_REACH_MM = 5.0  # how far a brain may lie outside the affinely placed template
+_FOOT_MM = -66.0  # below this height the template ends while the spinal cord goes on
+_BIAS_MM = 25.0
+_ELASTIC_MM = 1.2  # the blur of the whole field after each step
+_REFIT_EVERY = 5
+_OVERSHOOT = 1.5  # smoothing shortens each step
+
+
+def register_deformable(
+    image: FloatArray, affine: Affine, model: HeadModel, contrast: Contrast, to_scan: Affine
+) -> tuple[FloatArray, float]:
+    """The displacement (3, x, y, z) in mm on the model's grid, and the quality of the fit.
+
+    A scan point `p` lies at `q + displacement(q)` in the template, where `q` is `p` under the inverse
+    of `to_scan`. The fit is the correlation of scan and template in their detail within the brain.
+    """
+    to_voxels = np.linalg.inv(affine) @ to_scan @ model.affine
+    acquired = within(grid_points(to_voxels, model.outside_mm.shape), image.shape)
+    on_model = resample(gaussian(image, 0.6, spacing_of(affine)), to_voxels, acquired.shape)
+    on_model = _without_scalp(on_model, acquired, model)
+    displacement, previous = np.zeros((3, 1, 1, 1), np.float32), 1
+    for stride, blur_mm, step_blur_mm, steps in _SCHEDULE:
+        shape, spacing = model.outside_mm[::stride, ::stride, ::stride].shape, (stride * GRID_MM,) * 3
+        displacement = resample(displacement, scaling(stride / previous), shape)
+        previous = stride
+        fixed = gaussian(on_model, np.sqrt(blur_mm**2 - 0.6**2), SPACING)[::stride, ::stride, ::stride]
+        in_view = acquired[::stride, ::stride, ::stride]
+        compartments = model.tissues(blur_mm)
+        grid, own = grid_points(scaling(stride), shape), grid_points(np.eye(4), shape)
+        above_foot = grid_points(model.affine @ scaling(stride), shape)[2] > _FOOT_MM
+        for step in range(steps):
+            warped = _added(grid, displacement, 1 / GRID_MM)
+            if step % _REFIT_EVERY == 0:
+                compared = in_view & above_foot & (sample(model.outside_mm, warped) <= RIM_MM)
+                appearance, gain = _fit_appearance(fixed, compartments, warped, compared, spacing)
+                corrected, maps = fixed / gain, np.stack([appearance, model.outside_mm])
+            moving, outside_mm = sample(maps, warped)
+            update = _step(corrected, moving, in_view & above_foot & (outside_mm <= RIM_MM), step_blur_mm, spacing)
+            composed = _added(sample(displacement, _added(own, update, 1 / spacing[0])), update, 1.0)
+            displacement = gaussian(composed, _ELASTIC_MM, spacing)
+    return displacement, detail_correlation(
+        corrected,
+        sample(model.appearance(contrast, blur_mm), warped),
+        outside_mm < 1,
+        in_view,
+        spacing,
+    )
+
+
+@kernel
+def _add_scaled(start: int, stop: int, first: FloatArray, second: FloatArray, factor: float, out: FloatArray) -> None:
+    for index in range(np.uint64(start), np.uint64(stop)):
+        out[index] = first[index] + np.float32(factor) * second[index]
+
+
+def _added(first: FloatArray, second: FloatArray, factor: float) -> FloatArray:
+    out = np.empty_like(first)
+    in_slabs(_add_scaled, out.size, first.ravel(), second.ravel(), factor, out.ravel())
+    return out
+
+
+def _without_scalp(image: FloatArray, acquired: BoolArray, model: HeadModel) -> FloatArray:
+    """Darken what is bright but apart from the brain: marrow, muscle and fat would draw the template out."""
+    brain = acquired & (model.outside_mm == 0)
+    if not image[brain].any():
+        return image
+    image = image / local_mean(image, brain, 30.0, SPACING)
+    typical, brightest = (float(level) for level in np.percentile(image[brain], [50, 97]))
+    soft = (image > 0.55 * typical) & (image < 1.15 * brightest) & (model.outside_mm <= _REACH_MM)
+    core = largest_component(erode(soft, 3.5, SPACING))
+    cranial = close(dilate(core, 4.5, SPACING), 6.0, SPACING) | erode(model.outside_mm == 0, 8.0, SPACING)
+    return np.minimum(image, np.where(cranial, np.float32(brightest), np.float32(0.3 * typical)))
+
+
+def _regress(values: FloatArray, compartments: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Least squares of `values` on a constant and the compartments: the weights, and the fitted values."""
+    design = np.vstack([np.ones(values.size), sample(compartments, points)])
+    weights = np.linalg.solve(design @ design.T + 1e-3 * np.eye(len(design)), design @ values)
+    return weights.astype(np.float32), weights @ design
+
+
+def _fit_appearance(
+    fixed: FloatArray, compartments: FloatArray, warped: FloatArray, compared: BoolArray, spacing: Spacing
+) -> tuple[FloatArray, FloatArray]:
+    """The model in this scan's contrast, on the model's grid, and the scan's bias field."""
+    weights, fitted = _regress(fixed[compared], compartments, warped[:, compared])
+    predicted = np.zeros_like(fixed)
+    predicted[compared] = fitted
+    half, coarse = (slice(None, None, 2),) * 3, tuple(2 * size for size in spacing)
+    gain = (gaussian((fixed * predicted)[half], _BIAS_MM, coarse) + 1e-5) / (
+        gaussian(predicted[half] ** 2, _BIAS_MM, coarse) + 1e-5
+    )
+    appearance = weights[0] + np.einsum("c,cxyz->xyz", weights[1:], compartments)
+    return appearance, resample(np.clip(gain, 0.25, 4), scaling(0.5), fixed.shape)
+
+
+@kernel
+def _normal_equations(
+    start: int, stop: int, fixed: FloatArray, moving: FloatArray, compared: BoolArray, outlier: float, out: FloatArray
+) -> None:
+    """Each voxel's terms: w r grad(moving) along the three axes, and w |grad(moving)|^2. Lengths are in voxels."""
+    nx, ny, nz = fixed.shape
+    one, half, scale = np.float32(1), np.float32(0.5), np.float32(1 / outlier)
+    for i in range(max(start, 1), min(stop, nx - 1)):
+        for j in range(1, ny - 1):
+            for k in range(1, nz - 1):
+                if compared[i, j, k]:
+                    residual = fixed[i, j, k] - moving[i, j, k]
+                    weight = one / (one + residual * residual * scale)  # lesions and vessels are not in the model
+                    x = half * (moving[i + 1, j, k] - moving[i - 1, j, k])
+                    y = half * (moving[i, j + 1, k] - moving[i, j - 1, k])
+                    z = half * (moving[i, j, k + 1] - moving[i, j, k - 1])
+                    force = weight * residual
+                    out[0, i, j, k], out[1, i, j, k], out[2, i, j, k] = force * x, force * y, force * z
+                    out[3, i, j, k] = weight * (x * x + y * y + z * z)
+
+
+def _step(fixed: FloatArray, moving: FloatArray, compared: BoolArray, blur_mm: float, spacing: Spacing) -> FloatArray:
+    """A Gauss-Newton step for each neighbourhood (Lucas and Kanade 1981), at most a voxel long."""
+    spread = np.mean((fixed - moving)[compared] ** 2, dtype=np.float64) + 1e-9 if compared.any() else 1.0
+    terms = np.zeros((4, *fixed.shape), np.float32)
+    in_slabs(_normal_equations, len(fixed), fixed, moving, compared, float(4 * spread), terms)
+    terms = gaussian(terms, blur_mm, spacing)
+    damping = np.float32(0.05 * terms[3].mean(dtype=np.float64) + 1e-12)
+
+    def solve(start: int, stop: int) -> None:
+        forces = terms[:3, start:stop]
+        forces *= np.float32(_OVERSHOOT * spacing[0]) / (terms[3, start:stop] + damping)
+        np.clip(forces, -spacing[0], spacing[0], out=forces)
+
+    in_slabs(solve, len(fixed))
+    return terms[:3]

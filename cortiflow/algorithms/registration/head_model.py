@@ -1,0 +1,71 @@
+"""The template as a model of a head: a weighted sum of GM, WM, CSF and scalp, in any contrast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cortiflow.algorithms.anatomy import Template
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import distance_to
+from cortiflow.algorithms.numerics.sampling import resample, scaling
+from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, Spacing
+
+GRID_MM = 2.0
+SPACING: Spacing = (GRID_MM,) * 3
+_PAD_VOXELS = 4
+_DETAIL_MM = 6.0  # variation slower than this is taken for bias
+_SCALP_MM = (6.0, 14.0)  # from the template's brain mask; the skull lies between
+
+RIM_MM = 4.5  # of skull compared around the brain
+
+# Rough brightness of GM, WM, CSF and scalp above bone. The scalp is dimmed, as it may be stripped.
+TYPICAL_BRIGHTNESS: dict[Contrast, tuple[float, ...]] = {
+    "T1w": (0.55, 0.85, 0.1, 0.45),
+    "T2w": (0.45, 0.3, 0.9, 0.25),
+    "PDw": (0.8, 0.7, 0.8, 0.45),
+}
+
+
+@dataclass(frozen=True)
+class HeadModel:
+    compartments: FloatArray  # (4, x, y, z): GM, WM, CSF, scalp
+    outside_mm: FloatArray  # the distance to the brain mask, 0 inside it; exact as far as the skin
+    affine: Affine
+
+    def tissues(self, sigma_mm: float) -> FloatArray:
+        return _blur(self.compartments[:3], sigma_mm)
+
+    def appearance(self, contrast: Contrast, sigma_mm: float) -> FloatArray:
+        """A typical scan of this contrast."""
+        return _blur(
+            np.einsum("c,cxyz->xyz", np.array(TYPICAL_BRIGHTNESS[contrast], np.float32), self.compartments), sigma_mm
+        )
+
+
+def _blur(image: FloatArray, sigma_mm: float) -> FloatArray:
+    """The template is an average of heads, and so blurred by about a millimetre already."""
+    return gaussian(image, np.sqrt(sigma_mm**2 - 1), SPACING)
+
+
+def head_model(template: Template) -> HeadModel:
+    to_template = scaling(GRID_MM, -GRID_MM * _PAD_VOXELS)
+    shape = tuple(int(length / GRID_MM) + 1 + 2 * _PAD_VOXELS for length in template.zones.shape)
+    tissues = resample(gaussian(template.tissues, 0.7, (1.0,) * 3), to_template, shape)
+    tissues[..., :_PAD_VOXELS] = 0  # the brainstem touches the template's edge, which would extend it
+    outside_mm = distance_to(tissues.sum(axis=0) > 0.5, SPACING, _SCALP_MM[1] + GRID_MM)
+    scalp = (outside_mm > _SCALP_MM[0]) & (outside_mm < _SCALP_MM[1])
+    compartments = np.concatenate([tissues, scalp[None]], dtype=np.float32)
+    return HeadModel(compartments, outside_mm, template.affine @ to_template)
+
+
+def detail_correlation(
+    fixed: FloatArray, moving: FloatArray, brain: BoolArray, seen: BoolArray, spacing: Spacing
+) -> float:
+    """The correlation of detail away from the brain's outline, which any bright blob would match."""
+    interior = seen & (gaussian(brain, 3.0, spacing) > 0.95)
+    weight = gaussian(interior, _DETAIL_MM, spacing)[interior]
+    scan, model = (
+        (image[interior] - gaussian(image * interior, _DETAIL_MM, spacing)[interior] / weight).astype(np.float64)
+        for image in (fixed, moving)
+    )
+    return float(np.sum(scan * model) / (np.sqrt(np.sum(scan**2) * np.sum(model**2)) + 1e-6))

@@ -1,0 +1,32 @@
+"""The vocabulary of the algorithms."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+BoolArray = NDArray[np.bool_]
+IntArray = NDArray[np.integer[Any]]
+Affine = NDArray[np.floating[Any]]  # 4 x 4
+Shape = tuple[int, ...]
+Spacing = tuple[float, ...]  # millimetres along each array axis
+Box = tuple[slice, ...]
+Contrast = Literal["T1w", "T2w", "PDw"]
+
+# The order of tissues along the first axis of memberships and fractions. A label is its index plus 1.
+GM, WM, CSF = 0, 1, 2
+
+DARK_TO_BRIGHT: dict[Contrast, tuple[int, int, int]] = {
+    "T1w": (CSF, GM, WM),
+    "T2w": (WM, GM, CSF),
+    "PDw": (WM, GM, CSF),
+}
+
+
+def spacing_of(affine: Affine) -> Spacing:
+    return tuple(float(size) for size in np.linalg.norm(affine[:3, :3], axis=0))
+
+
+def volume_ml(mask: BoolArray, spacing: Spacing) -> float:
+    return float(np.count_nonzero(mask) * np.prod(spacing) / 1000)

@@ -1,0 +1,1 @@
+"""Brain extraction: one method a file."""

@@ -1,0 +1,58 @@
+"""The intensities of pure GM, WM and CSF. Class centroids are not: mixed voxels pull them together."""
+
+from functools import partial
+
+import numpy as np
+
+from cortiflow.algorithms.anatomy import Priors, Zone
+from cortiflow.algorithms.numerics.filters import box_mean
+from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
+
+Levels = tuple[float, float, float]  # GM, WM, CSF
+
+_FEWEST_VOXELS = 200
+
+
+def template_levels(image: FloatArray, region: BoolArray, priors: Priors) -> Levels:
+    """A first estimate, from the voxels that the template is surest of."""
+
+    def surest(tissue: int, among: BoolArray) -> FloatArray:
+        among = among if among.sum() >= _FEWEST_VOXELS else np.ones_like(among)
+        probability = priors.tissues[tissue][among]
+        return image[among][probability >= 0.75 * probability.max()]
+
+    cortex = region & (priors.zones == Zone.CORTEX)
+    grey, white = in_parallel(lambda tissue: float(np.median(surest(tissue, cortex))), (GM, WM))
+    fluid = surest(CSF, region)  # narrow ventricles leave much tissue in here
+    return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
+
+
+def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
+    """The index of the tissue whose level is nearest."""
+    order = np.argsort(levels).astype(np.uint8)
+    dark, middle, bright = (levels[tissue] for tissue in order)
+    low, high = (dark + middle) / 2, (middle + bright) / 2
+    return voxelwise(lambda values: order[(values > low).astype(np.uint8) + (values > high)], image)
+
+
+def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels, typical: BoolArray) -> Levels:
+    """Refine `levels` to the medians of voxels whose neighbours are all of their class.
+
+    GM and WM are measured in `typical`, which leaves out the brighter grey of the deep nuclei.
+    """
+
+    def refined(classes: IntArray, tissue: int) -> float:
+        own = mask & (classes == tissue)
+        agreement = box_mean(own) * (own if tissue == CSF else own & typical)
+        # Where a tissue is everywhere thinner than three voxels, its most sheltered voxels must do.
+        for least in (0.99, 0.8, 0.6):
+            if np.count_nonzero(pure := agreement > least) >= _FEWEST_VOXELS:
+                return float(np.median(image[pure]))
+        return levels[tissue]
+
+    for _ in range(3):
+        grey, white, fluid = in_parallel(partial(refined, nearest_level(image, levels)), (GM, WM, CSF))
+        levels = (grey, white, fluid)
+    return levels

@@ -1,0 +1,40 @@
+"""Tissue fractions: a voxel is pure, or a mixture of two tissues (Tohka et al. 2004)."""
+
+import numpy as np
+
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.tissue.levels import Levels
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
+
+
+def mixture_fractions(image: FloatArray, mask: BoolArray, levels: Levels) -> FloatArray:
+    """The fractions (3, x, y, z) of the two tissues whose levels enclose each intensity. 0 outside the mask."""
+    dark, middle, bright = np.argsort(levels)
+
+    def unmix(values: FloatArray, inside: BoolArray) -> FloatArray:
+        fractions = np.zeros((3, *values.shape), np.float32)
+        for tissue in (dark, bright):
+            fractions[tissue] = np.clip((values - levels[middle]) / (levels[tissue] - levels[middle]), 0, 1)
+        fractions[middle] = 1 - fractions[dark] - fractions[bright]
+        return fractions * inside
+
+    return voxelwise(unmix, image, mask)
+
+
+def hard_labels(fractions: FloatArray) -> IntArray:
+    """1 GM, 2 WM or 3 CSF: the largest fraction. 0 where there is none."""
+    labels, largest = np.zeros(fractions.shape[1:], np.uint8), np.zeros_like(fractions[0])
+    for label, fraction in enumerate(fractions, 1):  # argmax is slow along the first axis
+        labels = np.where(fraction > largest, np.uint8(label), labels)
+        largest = np.maximum(largest, fraction)
+    return labels
+
+
+def agreeing_with(fractions: FloatArray, labels: IntArray, *, share: float) -> FloatArray:
+    """Where the largest fraction is not the label's, give the label `share` and scale the others down."""
+    wrong = (labels > 0) & (hard_labels(fractions) != labels)
+    chosen = np.arange(1, 4)[:, None] == labels[wrong]
+    others = fractions[:, wrong] * ~chosen
+    fractions = fractions.copy()
+    fractions[:, wrong] = share * chosen + (1 - share) * others / np.maximum(others.sum(axis=0), 1e-6)
+    return fractions

@@ -1,0 +1,1 @@
+"""From tissue maps to the boundaries of the cerebral cortex."""

@@ -1,0 +1,101 @@
+"""Part the hemispheres, drop the hindbrain, and fill what lies within the white surface."""
+
+from dataclasses import dataclass
+
+import cc3d
+import numpy as np
+
+from cortiflow.algorithms.anatomy import Priors, Zone
+from cortiflow.algorithms.cortex.topology import make_ball
+from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import (
+    bounding_box,
+    connected_to,
+    dilate,
+    erode,
+    fill_holes,
+    largest_component,
+    signed_distance,
+)
+from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
+from cortiflow.errors import ScanError
+
+LEFT, RIGHT, _HINDBRAIN = 1, 2, 3
+_COVER_MM = 1.5
+_FAR_MM = 15.0  # no tunnel or handle is so wide
+_DOUBT_MM = 3.0  # how far the registered template's borders may be off
+
+
+@dataclass(frozen=True)
+class Filled:
+    hemispheres: IntArray  # LEFT or RIGHT: the space that each hemisphere's surfaces may occupy
+    white: IntArray  # bits LEFT and RIGHT: the volume within the white surface, a topological ball each
+    white_fraction: FloatArray  # WM, with ventricles and deep nuclei counted as WM
+    cortical: BoolArray  # where grey matter is cortex; elsewhere the surfaces form the medial wall
+    repairs: int = 0  # the cuts and plugs that made the balls
+
+
+def fill(fractions: FloatArray, priors: Priors, spacing: Spacing) -> Filled:
+    """Prepare the tissue fractions (GM, WM, CSF) for the cortical surfaces."""
+    white_fraction, deep = _fill_deep_structures(fractions, priors, spacing)
+    hemispheres = _part_hemispheres(fractions, white_fraction, deep, priors, spacing)
+    (left, right), repairs = zip(
+        *in_parallel(lambda side: _white_ball(side, hemispheres, white_fraction, spacing), (LEFT, RIGHT)), strict=True
+    )
+    white = np.uint8(LEFT) * left | np.uint8(RIGHT) * right
+    # Lesions and widened vessels that the white surface encloses must not pull it inwards.
+    white_fraction[erode(white > 0, max(spacing), spacing) & (white_fraction <= 0.5)] = 1
+    return Filled(hemispheres, white, white_fraction, priors.zones == Zone.CORTEX, sum(repairs))
+
+
+def _white_ball(
+    side: int, hemispheres: IntArray, white_fraction: FloatArray, spacing: Spacing
+) -> tuple[BoolArray, int]:
+    """One hemisphere's white matter with the topology of a ball, and the number of repairs."""
+    box = bounding_box(hemispheres == side, 2 * max(spacing), spacing)
+    fraction = white_fraction[box]
+    body = fill_holes(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18))
+    if not body.any():
+        raise ScanError(
+            f"no white matter was found in the {'left' if side == LEFT else 'right'} hemisphere. "
+            "Check the brain mask, or stop earlier with --until tissue."
+        )
+    # Thin and faint bridges are the first to be cut, narrow and bright tunnels the first to be plugged.
+    certainty = 0.1 + np.abs(fraction - 0.5) + 0.25 * np.abs(gaussian(body, 1.0, spacing) - 0.5)
+    ball = np.zeros(hemispheres.shape, bool)
+    ball[box] = make_ball(-signed_distance(body, spacing, _FAR_MM) * certainty)
+    return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1]
+
+
+def _fill_deep_structures(fractions: FloatArray, priors: Priors, spacing: Spacing) -> tuple[FloatArray, BoolArray]:
+    """The WM fraction with nuclei and ventricles added, and the region where that was done."""
+    zones, in_mask = priors.zones, fractions.sum(axis=0) > 0
+    deep = np.isin(zones, [Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES]) & in_mask
+    tissue = fractions[GM] + fractions[WM]
+    deep |= (zones == Zone.BASAL) & (tissue > 0.5)
+    # Ventricles larger than the template's: wide fluid that is joined to them, where WM was expected.
+    expected = (priors.tissues[WM] > 0.5) & (zones == Zone.CORTEX)
+    ventricles = (zones == Zone.VENTRICLES) & (fractions[CSF] > 0.5)
+    widened = connected_to(ventricles | (expected & (fractions[CSF] > 0.5)), ventricles) & expected
+    deep |= dilate(widened, 1.5, spacing)
+    # Cortex covers all white matter, so what is bright at the mask's edge is fat, marrow or a vessel.
+    covered = erode(in_mask, _COVER_MM, spacing) | (zones != Zone.CORTEX)
+    return np.maximum(fractions[WM] * covered, gaussian(deep, 0.5, spacing)), deep
+
+
+def _part_hemispheres(
+    fractions: FloatArray, white_fraction: FloatArray, deep: BoolArray, priors: Priors, spacing: Spacing
+) -> IntArray:
+    """Let the two hemispheres and the hindbrain grow from their certain parts, slowly through fluid."""
+    hindbrain = priors.zones >= Zone.CEREBELLUM
+    certain = (white_fraction > 0.5) & (np.abs(priors.rightward_mm) > _DOUBT_MM)
+    certain = (certain & ~dilate(hindbrain, _DOUBT_MM, spacing)) | deep
+    seeds = np.zeros(hindbrain.shape, np.uint8)
+    seeds[erode(hindbrain, _DOUBT_MM, spacing) | (priors.zones == Zone.BRAINSTEM)] = _HINDBRAIN
+    for side, half in ((LEFT, priors.rightward_mm < 0), (RIGHT, priors.rightward_mm >= 0)):
+        seeds[largest_component(certain & half) | (deep & half)] = side
+    cost = 0.3 * fractions[WM] + fractions[GM] + 5 * fractions[CSF]
+    owners = competing_fronts(seeds, fractions.any(axis=0) & (seeds == 0), cost[None])
+    return np.where(owners == _HINDBRAIN, 0, owners).astype(np.uint8)

@@ -1,0 +1,1 @@
+"""Which files we read and write: queries, names, sidecars and label tables."""

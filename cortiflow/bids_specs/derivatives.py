@@ -1,0 +1,87 @@
+"""The names of what we write, and the files that describe the output as a whole."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from cortiflow import __version__, files
+from cortiflow.bids_specs.text import TextError, read_json_object
+from cortiflow.errors import UsageError
+
+# A derivative's file name is the scan's name, an underscore, and one of these tails.
+BRAIN_MASK = "desc-brain_mask.nii.gz"
+DSEG = "dseg.nii.gz"
+RIBBON = "desc-ribbon_mask.nii.gz"
+PROBSEG = "label-{tissue}_probseg.nii.gz"
+SURFACE = "hemi-{hemi}_{surface}.surf.gii"
+THICKNESS = "hemi-{hemi}_thickness.shape.gii"
+STANDARD_THICKNESS = "hemi-{hemi}_space-fsaverage_den-10k_thickness.shape.gii"
+SURFACE_LABELS = "hemi-{hemi}_seg-{atlas}_dseg.label.gii"
+RIBBON_LABELS = "seg-{atlas}_dseg.nii.gz"
+LABEL_NAMES = "seg-{atlas}_dseg.tsv"
+TRANSFORM = "from-{source}_to-{reference}_mode-image_xfm.nii.gz"
+PREPROC = "desc-preproc_{suffix}.nii.gz"
+
+TISSUES = {"GM": "Gray Matter", "WM": "White Matter", "CSF": "Cerebrospinal Fluid"}  # labels 1, 2, 3
+
+_LABEL_COLUMNS: dict[str, object] = {
+    "index": {"Description": "The label in the volume", "Format": "integer"},
+    "name": {"Description": "What it stands for"},
+}
+_REQUIRED_METADATA: dict[str, dict[str, object]] = {
+    BRAIN_MASK: {"Type": "Brain"},
+    RIBBON: {"Type": "ROI"},
+    "desc-preproc": {"SkullStripped": False},
+    "_dseg.tsv": _LABEL_COLUMNS,
+}
+_NAME = "Cortiflow derivatives of "
+_NOT_BIDS = ("/group", "log", "*.html", "*_hemi-*", "*_xfm.*")
+
+
+def sidecar_name(name: str) -> str:
+    return name.split(".")[0] + ".json"
+
+
+def required_metadata(tail: str) -> dict[str, object]:
+    return next((fields for start, fields in _REQUIRED_METADATA.items() if start in tail), {})
+
+
+def check_output_dir(output_dir: Path, bids_dir: Path) -> None:
+    """Refuse a folder where our files would replace someone else's."""
+    if output_dir.resolve() == bids_dir.resolve():
+        raise UsageError(f"The output folder is the input folder. Try {bids_dir / 'derivatives' / 'cortiflow'}.")
+    description = output_dir / "dataset_description.json"
+    if description.is_file():
+        try:
+            ours = json.loads(description.read_bytes())["GeneratedBy"][0]["Name"] == "Cortiflow"
+        except (ValueError, LookupError, TypeError):
+            ours = False
+        if not ours:
+            raise UsageError(f"{output_dir} holds a data set that Cortiflow did not write. Choose another folder.")
+
+
+def dataset_name(output_dir: Path) -> str:
+    """Of the data set that the output is derived from."""
+    with suppress(TextError):
+        return str(read_json_object(output_dir / "dataset_description.json").get("Name", "")).removeprefix(_NAME)
+    return ""
+
+
+def describe_dataset(output_dir: Path, bids_dir: Path) -> None:
+    source = bids_dir.resolve().name
+    with suppress(TextError):
+        source = read_json_object(bids_dir / "dataset_description.json").get("Name") or source
+    description = {
+        "Name": f"{_NAME}{source}",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "Cortiflow", "Version": __version__}],
+        "DatasetLinks": {"raw": bids_dir.resolve().as_uri()},
+    }
+    files.write_json(output_dir / "dataset_description.json", description)
+    files.write_json(output_dir / "dseg.json", _LABEL_COLUMNS | {"abbreviation": {"Description": "Its short name"}})
+    rows = (f"{index}\t{name}\t{short}\n" for index, (short, name) in enumerate(TISSUES.items(), 1))
+    files.write_text(output_dir / "dseg.tsv", "index\tname\tabbreviation\n" + "".join(rows))
+    ignore = output_dir / ".bidsignore"
+    present = ignore.read_text(errors="replace").splitlines() if ignore.is_file() else []
+    files.write_text(ignore, "".join(f"{line}\n" for line in dict.fromkeys([*present, *_NOT_BIDS])))

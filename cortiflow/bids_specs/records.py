@@ -1,0 +1,81 @@
+"""One JSON record for each scan: how its last run ended, and what it wrote."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from cortiflow import __version__, files
+from cortiflow.bids_specs.scans import Scan, folder_of
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Record:
+    name: str
+    suffix: str
+    folder: str
+    status: str = "unfinished"  # or "done" or "failed"
+    error: str = ""
+    flags: dict[str, str] = field(default_factory=dict)  # a short code, and its message
+    measures: dict[str, float] = field(default_factory=dict)
+    overlap: list[dict[str, Any]] = field(default_factory=list)
+    regions: list[dict[str, Any]] = field(default_factory=list)
+    steps: dict[str, dict[str, Any]] = field(default_factory=dict)  # by node: its method, parameters and findings
+    seconds: dict[str, float] = field(default_factory=dict)  # by node, when each was computed
+    recomputed: list[str] = field(default_factory=list)  # the nodes that the last run did not find cached
+    files: list[str] = field(default_factory=list)  # in `folder`
+    source: str = ""  # the scan's path
+    version: str = ""  # of Cortiflow
+    run: str = ""  # names the log and the stored settings of that run, in logs/
+    fingerprint: str = ""  # of the methods, their parameters and the code
+    inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # a checksum for each file that was read
+    outputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # and for each that was written
+    format_version: int = FORMAT_VERSION
+
+    @classmethod
+    def of(cls, scan: Scan) -> "Record":
+        return cls(scan.name, scan.suffix, scan.folder.as_posix(), source=str(scan.path), version=__version__)
+
+    @classmethod
+    def labelled(cls, label: str) -> "Record":
+        name, _, suffix = label.rpartition("_")
+        return cls(name, suffix, folder_of(name).as_posix())
+
+    @property
+    def subject(self) -> str:
+        return self.name.split("_")[0]
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}_{self.suffix}"
+
+    def path(self, output_dir: Path) -> Path:
+        return output_dir / Path(self.folder).parent / "log" / f"{self.label}.json"
+
+    def figures_path(self, output_dir: Path) -> Path:
+        return self.path(output_dir).with_name(f"{self.label}_figures.zip")
+
+    def save(self, output_dir: Path) -> None:
+        files.write_json(self.path(output_dir), asdict(self))
+
+
+def read_record(path: Path) -> Record:
+    """A record that cannot be read counts as a failed scan."""
+    try:
+        stored = json.loads(path.read_bytes())
+        return Record(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
+    except (OSError, ValueError, TypeError):
+        return replace(Record.labelled(path.stem), status="failed", error=f"{path} is unreadable. Run its scan again.")
+
+
+def find_records(output_dir: Path, participants: Sequence[str] = ()) -> list[Record]:
+    named = [output_dir / f"sub-{label.removeprefix('sub-')}" for label in participants]
+    return [
+        read_record(path)
+        for subject in sorted(set(named or output_dir.glob("sub-*")))
+        for pattern in ("log/sub-*_*.json", "ses-*/log/sub-*_*.json")
+        for path in sorted(subject.glob(pattern))
+    ]

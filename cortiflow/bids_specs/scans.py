@@ -1,0 +1,144 @@
+"""Find the anatomical scans of a BIDS data set."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cortiflow.bids_specs.filters import matches
+from cortiflow.errors import UsageError
+from cortiflow.settings import SUFFIXES, Filters
+
+_FILE_NAME = re.compile(
+    rf"(?P<entities>sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(?P<suffix>{'|'.join(SUFFIXES)})\.nii(?:\.gz)?"
+)
+_FORMATS = ("nii", "mgz", "mgh", "mnc")
+_BEFORE_REC = ("sub", "ses", "task", "acq", "ce")  # BIDS fixes the order of entities
+
+
+@dataclass(frozen=True)
+class Scan:
+    path: Path
+    suffix: str
+    name: str  # the entities that its derivatives start with, such as sub-01_ses-a_run-2
+    folder: Path  # sub-01/[ses-a/]anat, the same in the input, the output, the truth and the edits
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}_{self.suffix}"
+
+    @property
+    def subject(self) -> str:
+        return self.folder.parts[0]
+
+    def file(self, root: Path, tail: str) -> Path:
+        """The derivative that ends in `tail`, in the data set at `root`."""
+        return root / self.folder / f"{self.name}_{tail}"
+
+
+def entities_of(name: str) -> dict[str, str]:
+    return dict(entity.split("-", 1) for entity in name.split("_"))
+
+
+def folder_of(name: str) -> Path:
+    return Path(*(entity for entity in name.split("_") if entity.startswith(("sub-", "ses-"))), "anat")
+
+
+def lone_scan(path: Path, suffix: str | None = None, participant: str | None = None) -> Scan:
+    """A file outside any data set. A BIDS name is kept; any other becomes the participant's label."""
+    stem = re.sub(rf"\.({'|'.join(_FORMATS)})(\.gz)?$", "", path.name, flags=re.IGNORECASE)
+    if stem == path.name:
+        raise UsageError(f"{path} is not named like a NIfTI, MGZ or MINC file. Convert DICOM with dcm2niix first.")
+    if not (path.is_file() or path.is_symlink()):
+        raise UsageError(f"{path} does not exist. Check the path.")
+    if participant and not re.fullmatch(r"(sub-)?[a-zA-Z0-9]+", participant):
+        raise UsageError(f"--participant-label {participant} must be letters and digits only.")
+    match = _FILE_NAME.fullmatch(f"{stem}.nii")
+    label = re.sub("[^a-zA-Z0-9]", "", (participant or stem).removeprefix("sub-")) or "scan"
+    name = match["entities"] if match and not participant else f"sub-{label}"
+    suffix = suffix or next((known for known in SUFFIXES if stem.endswith(known)), SUFFIXES[0])
+    return Scan(path, suffix, name, folder_of(name))
+
+
+def find_scans(
+    bids_dir: Path, participants: Sequence[str] = (), sessions: Sequence[str] = (), filters: Filters | None = None
+) -> tuple[list[Scan], list[str]]:
+    """The scans of these participants and sessions (all, if none is named), and warnings about the rest."""
+    scans: list[Scan] = []
+    warnings: list[str] = []
+    wanted = {f"ses-{label.removeprefix('ses-')}" for label in sessions}
+    hint = " that passes the filter" if filters else ""
+    for subject in subject_folders(bids_dir, participants):
+        folders = [subject / "anat", *sorted(subject.glob("ses-*/anat"))]
+        found = [
+            scan
+            for folder in folders
+            if folder.is_dir() and (not wanted or folder.parent.name in wanted)
+            for scan in _scans_in(folder, bids_dir, warnings)
+            if not filters or matches(filters, scan.suffix, _searchable(scan))
+        ]
+        if not found:
+            warnings.append(f"{subject.name} is skipped: it has no T1w, T2w or PDw scan to process{hint}.")
+        scans += found
+    if missing := wanted - {scan.folder.parent.name for scan in scans}:
+        raise UsageError(f"{bids_dir} has no anatomical scan in {', '.join(sorted(missing))}. Check --session-label.")
+    if not scans:
+        raise UsageError(
+            f"{bids_dir} has no scan to process{hint}. Expected files such as sub-01/anat/sub-01_T1w.nii.gz. "
+            + " ".join(warnings[:3])
+        )
+    return scans, warnings
+
+
+def subject_folders(root: Path, participants: Sequence[str]) -> list[Path]:
+    """Named participants are looked up directly, so one of ten thousand is found as fast as one of ten."""
+    if not participants:
+        return sorted(path for path in root.glob("sub-*") if path.is_dir())
+    names = sorted({f"sub-{label.removeprefix('sub-')}" for label in participants})
+    if missing := [name for name in names if "/" in name or not (root / name).is_dir()]:
+        present = [path.name for path in subject_folders(root, ())]
+        listing = ", ".join(present[:8]) + (", ..." if len(present) > 8 else "")
+        raise UsageError(f"{root} has no {', '.join(missing)}. Check --participant-label; it has: {listing or 'none'}.")
+    return [root / name for name in names]
+
+
+def _searchable(scan: Scan) -> dict[str, str]:
+    """What a filter may ask for: the file's own entities, and its kind."""
+    stem, extension = scan.path.name.split(".", 1)
+    return entities_of(stem.rpartition("_")[0]) | {"datatype": "anat", "suffix": scan.suffix, "extension": extension}
+
+
+def _scans_in(folder: Path, bids_dir: Path, warnings: list[str]) -> list[Scan]:
+    relative = folder.relative_to(bids_dir)
+    try:
+        listing = sorted(folder.iterdir(), reverse=True)  # .nii.gz before its .nii twin
+    except OSError as error:
+        warnings.append(f"{folder} is skipped: {error.strerror}.")
+        return []
+    paths: dict[tuple[str, str], Path] = {}
+    for path in listing:
+        match = _FILE_NAME.fullmatch(path.name)
+        if not match or not f"{match['entities']}_".startswith("_".join(relative.parts[:-1]) + "_"):
+            if re.fullmatch(rf"[^.].*({'|'.join(SUFFIXES)})\.nii(\.gz)?", path.name, re.IGNORECASE):
+                warnings.append(f"{path} is skipped: its name is not BIDS, or does not match its folders.")
+        elif entities_of(match["entities"]).get("part", "mag") == "mag":
+            twin = paths.setdefault((match["entities"], match["suffix"]), path)
+            if twin != path:
+                warnings.append(f"{path} is skipped: {twin.name} has the same name.")
+    taken = {name for name, _ in paths}
+    scans = []
+    for (name, suffix), path in sorted(paths.items()):
+        if any((name, earlier) in paths for earlier in SUFFIXES[: SUFFIXES.index(suffix)]):
+            while name in taken:
+                name = _told_apart(name, suffix)
+            taken.add(name)
+        scans.append(Scan(path, suffix, name, relative))
+    return scans
+
+
+def _told_apart(name: str, suffix: str) -> str:
+    """The name with the suffix added to its `rec` entity."""
+    entities = entities_of(name)
+    before = {key: value for key, value in entities.items() if key in _BEFORE_REC}
+    marked = before | {"rec": ""} | entities | {"rec": entities.get("rec", "") + suffix}
+    return "_".join(f"{key}-{value}" for key, value in marked.items())

@@ -1,0 +1,26 @@
+import pytest
+
+from cortiflow.bids_specs.text import TextError, read_text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_western_text_reads_the_same_in_each_encoding(tmp_path, encoding):
+    text = "name\nRegião de associação, Größe: 3 mm³ ± 5 µm, „à l'œil“\n"
+    (tmp_path / "file").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert read_text(tmp_path / "file") == text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Гипп".encode("cp1251"),
+        "额叶".encode("gbk"),
+        "前頭葉".encode("cp932"),
+        "płat".encode("cp1250"),
+        b"\xeb caf\xc3\xa9",
+    ],
+)
+def test_another_code_page_is_refused_with_its_line(tmp_path, content):
+    (tmp_path / "file").write_bytes(b"name\r\n" + content)
+    with pytest.raises(TextError, match=r"line 2 .* Save the file as UTF-8"):
+        read_text(tmp_path / "file")

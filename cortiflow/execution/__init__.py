@@ -1,0 +1,1 @@
+"""Running the graphs: a checked cache, worker processes, and the publishing of results."""

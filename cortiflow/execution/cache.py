@@ -1,0 +1,42 @@
+"""A seal on each node's folder. Nipype trusts whatever a killed job or a full disk left there."""
+
+import json
+import shutil
+from pathlib import Path
+
+from isal.isal_zlib import crc32
+
+_SEAL = "_seal.json"
+
+
+def _checksums(folder: Path) -> dict[str, list[int]]:
+    """The size and checksum of every file that a later run would read."""
+    sums = {}
+    for path in sorted(folder.iterdir()):
+        if path.is_file() and path.name != _SEAL:
+            size = checksum = 0
+            with path.open("rb") as stream:
+                while block := stream.read(1 << 20):
+                    size, checksum = size + len(block), crc32(block, checksum)
+            sums[path.name] = [size, checksum]
+    return sums
+
+
+def seal(folder: Path) -> None:
+    (folder / _SEAL).write_text(json.dumps(_checksums(folder)))  # a torn seal matches nothing
+
+
+def is_sealed(folder: Path) -> bool:
+    """A node that runs again empties its folder, seal and all."""
+    return (folder / _SEAL).is_file()
+
+
+def discard_unless_whole(folder: Path) -> None:
+    """Remove a node's folder if it differs from what its node sealed."""
+    try:
+        if json.loads((folder / _SEAL).read_bytes()) == _checksums(folder):
+            return
+    except (OSError, ValueError):
+        pass
+    if folder.exists():
+        shutil.rmtree(folder)

@@ -1,0 +1,67 @@
+"""Whether a scan's published results are what a run would make of it now. This needs no work folder."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cortiflow import files
+from cortiflow.bids_specs.atlases import find_atlas
+from cortiflow.bids_specs.edits import all_edits
+from cortiflow.bids_specs.label_files import STRUCTURES, find_label_file
+from cortiflow.bids_specs.records import Record
+from cortiflow.bids_specs.scans import Scan
+from cortiflow.code_version import package_version
+from cortiflow.execution.stored_settings import choice_of_methods
+from cortiflow.settings import Settings
+
+Stamps = dict[str, dict[str, Any]]  # for each file, its `sha256` and the `stat` that it had then
+
+
+def fingerprint(settings: Settings) -> str:
+    return hashlib.sha256(json.dumps([package_version(), choice_of_methods(settings)]).encode()).hexdigest()[:16]
+
+
+def input_files(scan: Scan, settings: Settings) -> dict[str, Path]:
+    """Named without their folders, which may move."""
+    inputs = {"scan": scan.path} | {f"edit {path.name}": path for path in all_edits(scan, settings.edits_dir)}
+    for atlas in map(find_atlas, settings.atlases):
+        inputs |= {f"atlas {atlas.name}": atlas.volume, f"names {atlas.name}": atlas.table}
+    for kind in STRUCTURES:
+        if settings.truth_dir and (truth := find_label_file(settings.truth_dir, scan.folder, scan.name, kind)):
+            inputs |= {f"truth {kind}": truth.path} | ({f"truth {kind} names": truth.table} if truth.table else {})
+    return inputs
+
+
+def output_files(record: Record, output_dir: Path) -> dict[str, Path]:
+    return {name: output_dir / record.folder / Path(name).name for name in record.files}
+
+
+def stamp(paths: Mapping[str, Path], known: Stamps) -> Stamps:
+    stamps = {}
+    for name, path in paths.items():
+        stat = files.status_of(path)
+        stamps[name] = (
+            known[name] if known.get(name, {}).get("stat") == stat else {"sha256": files.sha256(path), "stat": stat}
+        )
+    return stamps
+
+
+def unchanged(paths: Mapping[str, Path], known: Stamps) -> bool:
+    try:
+        return all(now["sha256"] == known[name]["sha256"] for name, now in stamp(paths, known).items())
+    except (OSError, KeyError):
+        return False
+
+
+def is_current(record: Record, scan: Scan, settings: Settings, wanted_fingerprint: str) -> bool:
+    if record.status != "done" or record.fingerprint != wanted_fingerprint:
+        return False
+    inputs = input_files(scan, settings)
+    return (
+        inputs.keys() == record.inputs.keys()
+        and record.figures_path(settings.output_dir).is_file()
+        and unchanged(inputs, record.inputs)
+        and unchanged(output_files(record, settings.output_dir), record.outputs)
+    )

@@ -1,0 +1,119 @@
+"""Take one scan through its graph, and record how that ended."""
+
+import logging
+import shutil
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from cortiflow import files
+from cortiflow.algorithms.numerics.threads import Crew, Task, thread_count
+from cortiflow.bids_specs.edits import SEEDS, all_edits, find_edit
+from cortiflow.bids_specs.records import Record, read_record
+from cortiflow.bids_specs.scans import Scan
+from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.errors import ScanError
+from cortiflow.execution import freshness
+from cortiflow.execution.failure import describe, failed_record
+from cortiflow.execution.locks import locked
+from cortiflow.execution.nipype_plugins import OtherPlugin
+from cortiflow.execution.pages import refresh_page
+from cortiflow.execution.plugin import InProcessPlugin, OnNode
+from cortiflow.execution.publish import gather, publish
+from cortiflow.execution.stored_settings import store_settings
+from cortiflow.interfaces.review import draw_plain_scan
+from cortiflow.reports import html
+from cortiflow.reports.figure_store import store_figures
+from cortiflow.reports.quality import quality_flags
+from cortiflow.settings import Settings
+from cortiflow.workflows import init_scan_wf
+from cortiflow.workflows.scan import as_dot, work_folder
+
+
+def process_scan(
+    scan: Scan, settings: Settings, crew: Crew, on_node: OnNode, on_notice: Callable[[str], None]
+) -> Record:
+    """Never raises for a fault of the scan: the record says what happened."""
+    for name in ("nipype.workflow", "nipype.interface", "nipype.utils", "nibabel.global"):
+        logging.getLogger(name).setLevel(logging.WARNING if settings.verbose else logging.CRITICAL)
+    store_settings(settings)
+    path, work = Record.of(scan).path(settings.output_dir), work_folder(scan, settings)
+
+    def on_wait() -> None:
+        on_notice("waiting for another run, which is at work on this scan")
+
+    with locked(path, on_wait), locked(work, on_wait):
+        earlier, choice = read_record(path), settings.use_plugin
+        plugin = OtherPlugin(choice, crew.count, on_node) if choice else InProcessPlugin(crew.count, on_node)
+        try:
+            if settings.write_graph:
+                files.write_text(path.with_suffix(".dot"), as_dot(init_scan_wf(scan, settings)))
+            if freshness.is_current(earlier, scan, settings, freshness.fingerprint(settings)):
+                record = replace(earlier, recomputed=[], run=settings.run_name)
+            else:
+                replace(earlier, status="unfinished", error="", run=settings.run_name).save(settings.output_dir)
+                with crew:  # no node goes on after it, even if another has failed
+                    record = _compute(scan, settings, earlier, plugin)
+        except Exception as error:
+            if settings.verbose:
+                traceback.print_exc()
+            record = failed_record(scan, settings, error)
+            with suppress(Exception):  # nothing may hide the first error
+                _keep_evidence(plugin, record, settings.output_dir)
+        record.save(settings.output_dir)
+        if settings.prune_work_dir and record.status == "done":
+            shutil.rmtree(work, ignore_errors=True)
+    try:
+        refresh_page(scan.subject, settings.output_dir)
+    except OSError as error:
+        if record.status == "done":
+            record = replace(record, status="failed", error=describe(scan, error))
+            record.save(settings.output_dir)
+    return record
+
+
+def _keep_evidence(plugin: InProcessPlugin, record: Record, output_dir: Path) -> None:
+    """What the nodes before a failure found and drew, or else a picture of the scan."""
+    results = {node: node.result for node in plugin.finished}
+    figures = gather(results, record)
+    record.overlap, record.regions = [], []  # of results that were not published
+    for node, result in results.items():
+        if node.name == "conform" and not figures:
+            figures["scan.jpg"] = draw_plain_scan(result.outputs.out_file)
+    record.flags |= quality_flags(record)
+    store_figures(record, output_dir, figures)
+
+
+def _compute(scan: Scan, settings: Settings, earlier: Record, plugin: InProcessPlugin) -> Record:
+    _check_readable(scan.path, "it")
+    for edit in all_edits(scan, settings.edits_dir):
+        _check_readable(edit, f"the edit {edit}")
+    if settings.until != "mask" and (seeds := find_edit(scan, settings.edits_dir, SEEDS)):
+        read_seeds(seeds)  # a typing error should not wait for the stages before it
+    if thread_count() > 1:
+        Task(_compile_page, aside=True)
+    record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
+    record.inputs = freshness.stamp(freshness.input_files(scan, settings), earlier.inputs)
+    graph = init_scan_wf(scan, settings).run(plugin)
+    record.recomputed = plugin.recomputed
+    publish(graph, scan, record, earlier, settings)
+    return replace(record, status="done")
+
+
+def _compile_page() -> None:
+    """The report is written last, on one thread, and the first nodes leave another idle."""
+    for template in ("base.html", "parts.html", "subject.html"):
+        html.compiled(template)
+
+
+def _check_readable(path: Path, subject: str) -> None:
+    if path.is_symlink() and not path.exists():
+        raise ScanError(f"{subject} is a link whose content is absent. In a DataLad data set, run `datalad get` on it.")
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise ScanError(
+            f"{subject} cannot be opened ({error.strerror}). Check the file and its permissions."
+        ) from error

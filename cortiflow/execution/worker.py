@@ -1,0 +1,113 @@
+"""A process that stays warm and takes one scan after another."""
+
+import ctypes
+import gc
+import multiprocessing
+import os
+import queue
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from cortiflow.algorithms.numerics.threads import Crew, Task
+from cortiflow.bids_specs.scans import Scan
+from cortiflow.execution.failure import failed_record
+from cortiflow.settings import Settings
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
+# A threaded BLAS would sum in another order for each thread count, and change the last digits.
+_ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Worker:
+    """Send its pipe a scan and a number of threads, or None and more threads for the scan that it has.
+
+    It answers with notices and progress, and last a Record.
+    """
+
+    def __init__(self, settings: Settings, threads: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs, settings, threads))
+        self.process.start()
+        theirs.close()
+
+    def stop(self) -> None:
+        with suppress(AttributeError, OSError):
+            os.killpg(self.process.pid or 0, signal.SIGKILL)  # with the processes of a Nipype plugin
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    if settings.use_plugin:
+        os.setpgid(0, 0)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    os.environ.update(_ONE_BLAS_THREAD)
+    _keep_freed_memory()
+    sys.setswitchinterval(1e-4)  # a thread that returns from a kernel should not wait long for the other's Python
+    gc.disable()  # imports make many objects, and no garbage
+    from cortiflow.template import load_template  # only now may numpy load
+
+    with Crew(threads):
+        if threads > 1:
+            Task(load_template, aside=True)  # it seldom needs the GIL, which imports hold throughout
+        from cortiflow import kernel_cache
+        from cortiflow.execution.scan import process_scan
+
+    gc.freeze()
+    gc.enable()
+
+    sending = threading.Lock()
+
+    def send(message: Any) -> None:
+        with sending:
+            pipe.send(message)
+
+    def announce_compiling() -> None:
+        kernel_cache.on_compile.clear()
+        send("compiling for this CPU, which adds up to a minute to the first run only")
+
+    os.environ.setdefault(kernel_cache.LAST_RESORT, str(settings.work_dir))
+    kernel_cache.on_compile.append(announce_compiling)
+    jobs = queue.SimpleQueue[tuple[Scan, Crew] | None]()
+    threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
+    with suppress(ConnectionError):
+        for scan, crew in iter(jobs.get, None):
+            try:
+                record = process_scan(scan, settings, crew, lambda *progress: send(progress), send)
+            except OSError as error:  # not even the record could be written
+                record = failed_record(scan, settings, error)
+            send(record)
+
+
+def _listen(pipe: Connection, jobs: queue.SimpleQueue[tuple[Scan, Crew] | None]) -> None:
+    with suppress(EOFError, ConnectionError):
+        while True:
+            scan, threads = pipe.recv()
+            if scan:
+                jobs.put((scan, crew := Crew(threads)))
+            crew.grow(threads)
+    jobs.put(None)
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each freed volume back to the system, and pay a fault for every page of the next."""
+    with suppress(AttributeError, OSError, TypeError):
+        for option, value in ((_M_TRIM_THRESHOLD, 2**30), (_M_MMAP_THRESHOLD, 2**25), (_M_ARENA_MAX, 1)):
+            ctypes.CDLL(None).mallopt(option, value)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        with suppress(AttributeError, OSError):
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(1)

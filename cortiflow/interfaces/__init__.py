@@ -1,0 +1,53 @@
+"""Nipype interfaces: each reads files, calls one algorithm and writes files.
+
+They work in any workflow. The main image sets the grid; other inputs are resampled to it.
+"""
+
+from cortiflow.interfaces.alignment import AlignTemplate
+from cortiflow.interfaces.checks import CheckCortex, RequireBrain
+from cortiflow.interfaces.conform import Conform
+from cortiflow.interfaces.cortex import Fill, LocalOperator
+from cortiflow.interfaces.export import ExportCortex, ExportTissue
+from cortiflow.interfaces.extraction import (
+    AutoExtraction,
+    DualCurveExtraction,
+    LcvEmExtraction,
+    NoExtraction,
+    WatershedExtraction,
+)
+from cortiflow.interfaces.mask import FinishMask
+from cortiflow.interfaces.overlap import Overlap
+from cortiflow.interfaces.regions import Parcellate
+from cortiflow.interfaces.review import ReviewCortex, ReviewMask, ReviewTissue
+from cortiflow.interfaces.standard_space import ToFsaverage, ToTemplate
+from cortiflow.interfaces.surfaces import CoupledSurfaces, LevelSetSurfaces
+from cortiflow.interfaces.tissue import AFCM, ApplySeeds, DualFront
+
+__all__ = [
+    "AFCM",
+    "AlignTemplate",
+    "ApplySeeds",
+    "AutoExtraction",
+    "CheckCortex",
+    "Conform",
+    "CoupledSurfaces",
+    "DualCurveExtraction",
+    "DualFront",
+    "ExportCortex",
+    "ExportTissue",
+    "Fill",
+    "FinishMask",
+    "LcvEmExtraction",
+    "LevelSetSurfaces",
+    "LocalOperator",
+    "NoExtraction",
+    "Overlap",
+    "Parcellate",
+    "RequireBrain",
+    "ReviewCortex",
+    "ReviewMask",
+    "ReviewTissue",
+    "ToFsaverage",
+    "ToTemplate",
+    "WatershedExtraction",
+]

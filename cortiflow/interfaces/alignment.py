@@ -1,0 +1,61 @@
+"""Registration of the template."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import traits
+
+from cortiflow.algorithms.registration.alignment import brain_box, carry_priors
+from cortiflow.algorithms.registration.plausibility import align_persistently, objection
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import (
+    Step,
+    StepInputSpec,
+    StepOutputSpec,
+    contrast_trait,
+    input_file,
+    output_file,
+)
+from cortiflow.template import load_template
+
+
+class AlignTemplateInputSpec(StepInputSpec):
+    in_file = input_file("a conformed head or stripped brain")
+    contrast = contrast_trait()
+
+
+class AlignTemplateOutputSpec(StepOutputSpec):
+    priors_file = output_file("the template's tissues, zones and midline on the scan's grid")
+    affine_file = output_file("a 4 x 4 text matrix, from the template's RAS millimetres to the scan's")
+    displacement_file = output_file("millimetres to add after the inverse of the affine")
+    coverage = traits.Float(desc="the share of the cerebrum that is in the field of view")
+    objection = traits.Str(desc="why this is no brain of the named contrast; empty if it is one")
+
+
+class AlignTemplate(Step):
+    """Register the MNI152 template to a scan: affinely, then deformably."""
+
+    input_spec = AlignTemplateInputSpec
+    output_spec = AlignTemplateOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        grid, template = volumes.grid_of(self.inputs.in_file), load_template()
+        alignment = align_persistently(volumes.read(self.inputs.in_file), grid.affine, template, self.inputs.contrast)
+        grid = grid.cropped(brain_box(alignment, template, grid.affine, grid.shape))
+        priors = carry_priors(alignment, template, grid.affine, grid.shape)
+        found, named = alignment.contrast, self.inputs.contrast
+        np.savetxt(folder / "affine.txt", alignment.to_scan)
+        field_grid = volumes.Grid(alignment.displacement.shape[1:], alignment.displacement_affine)
+        return {
+            "priors_file": volumes.write_priors(folder / "priors.nii.gz", priors, grid),
+            "affine_file": str(folder / "affine.txt"),
+            "displacement_file": volumes.write(
+                folder / "displacement.nii", alignment.displacement, field_grid, step=1 / 512, kind=np.int16
+            ),
+            "coverage": alignment.coverage,
+            "objection": objection(alignment, self.inputs.contrast),
+            "flags": {"wrong_contrast": f"the scan looks like {found}, not {named}"} if found != named else {},
+            "measures": {"template_fit": alignment.fit, "coverage": alignment.coverage},
+            "details": {"template": "MNI152NLin2009aSym", "fit": round(alignment.fit, 3)},
+        }

@@ -1,0 +1,36 @@
+"""The first step of every scan."""
+
+from pathlib import Path
+from typing import Any
+
+from nibabel import orientations
+
+from cortiflow.algorithms.conform import conform
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file, parameter
+from cortiflow.interfaces.scan_files import open_scan
+
+
+class ConformInputSpec(StepInputSpec):
+    in_file = input_file("a head scan, as the scanner or converter wrote it")
+    voxel_mm = parameter(1.0, 0.25, 4.0, "the size of the working grid's voxels")
+
+
+class ConformOutputSpec(StepOutputSpec):
+    out_file = output_file("RAS, isotropic, cropped to the head; air is near 0 and bright tissue near 1")
+
+
+class Conform(Step):
+    """Check a scan and bring it to the working grid."""
+
+    input_spec = ConformInputSpec
+    output_spec = ConformOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        scan = open_scan(self.inputs.in_file)
+        orientation = orientations.io_orientation(scan.grid.affine)
+        data = orientations.apply_orientation(scan.voxels(), orientation)
+        affine = scan.grid.affine @ orientations.inv_ornt_aff(orientation, scan.grid.shape)
+        image, affine = conform(data, affine, **self.parameters())
+        out_file = volumes.write_intensities(folder / "conformed.nii", image, volumes.Grid(image.shape, affine))
+        return {"out_file": out_file, "flags": scan.flags}

@@ -1,0 +1,70 @@
+"""What every cortex method starts from: the filled hemispheres and the boundary likelihoods."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cortiflow.algorithms.cortex.fill import Filled, fill
+from cortiflow.algorithms.cortex.local_operator import local_operator
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file
+
+
+class FractionsInputSpec(StepInputSpec):
+    fractions_file = input_file("three volumes: the fractions or memberships of GM, WM and CSF")
+
+
+class FillInputSpec(FractionsInputSpec):
+    priors_file = input_file("from AlignTemplate")
+
+
+class FillOutputSpec(StepOutputSpec):
+    filled_file = output_file(
+        "four 8-bit volumes: each hemisphere's space and its white matter (1 left, 2 right), "
+        "the filled white fraction in 255ths, and where grey matter is cortex"
+    )
+
+
+class Fill(Step):
+    """Part the hemispheres, drop cerebellum and brainstem, and fill ventricles and deep nuclei."""
+
+    input_spec = FillInputSpec
+    output_spec = FillOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        grid = volumes.grid_of(self.inputs.fractions_file)
+        priors = volumes.read_priors(self.inputs.priors_file, grid)
+        filled = fill(volumes.read(self.inputs.fractions_file), priors, grid.spacing)
+        parts = (filled.hemispheres, filled.white, np.rint(255 * filled.white_fraction), filled.cortical)
+        stacked = np.stack([part.astype(np.uint8) for part in parts])
+        return {
+            "filled_file": volumes.write(folder / "filled.nii.gz", stacked, grid),
+            "measures": {"topology_repairs": filled.repairs},
+        }
+
+
+def read_filled(path: str, grid: volumes.Grid) -> Filled:
+    hemispheres, white, fraction, cortical = volumes.read(path, grid, labels=True)
+    return Filled(hemispheres, white, fraction / np.float32(255), cortical > 0)
+
+
+class LocalOperatorOutputSpec(StepOutputSpec):
+    inner_file = output_file("the likelihood, 0 to 1, of the boundary between WM and GM")
+    outer_file = output_file("the likelihood, 0 to 1, of the boundary between GM and CSF")
+
+
+class LocalOperator(Step):
+    """The likelihood of the inner and the outer boundary of the cortex (Chen 2007)."""
+
+    input_spec = FractionsInputSpec
+    output_spec = LocalOperatorOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        grid = volumes.grid_of(self.inputs.fractions_file)
+        inner, outer = local_operator(volumes.read(self.inputs.fractions_file))
+        return {
+            "inner_file": volumes.write_fractions(folder / "inner.nii.gz", inner, grid),
+            "outer_file": volumes.write_fractions(folder / "outer.nii.gz", outer, grid),
+        }

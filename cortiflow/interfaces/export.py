@@ -1,0 +1,110 @@
+"""Results on the scan's own grid, compressed and named by their BIDS tails."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import traits
+
+from cortiflow.algorithms.numerics.layout import in_file_order
+from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.numerics.threads import Task, in_parallel
+from cortiflow.algorithms.tissue.partial_volume import hard_labels
+from cortiflow.algorithms.types import CSF, volume_ml
+from cortiflow.bids_specs import derivatives
+from cortiflow.interfaces import gifti, volumes
+from cortiflow.interfaces.base import (
+    Step,
+    StepInputSpec,
+    StepOutputSpec,
+    contrast_trait,
+    input_file,
+    output_file,
+)
+from cortiflow.interfaces.scan_files import ScanFile, open_scan
+from cortiflow.interfaces.sheets import read_sheets
+
+
+class ExportInputSpec(StepInputSpec):
+    scan_file = input_file("the original scan")
+    native_mask_file = input_file("the brain mask on the scan's grid")
+
+
+class ExportOutputSpec(StepOutputSpec):
+    labels_file = output_file("the derivative that a truth is compared with")
+    derivatives = traits.List(output_file("named by its BIDS tail"))
+
+
+class ExportTissueInputSpec(ExportInputSpec):
+    fractions_file = input_file("from a tissue method")
+    gain_file = input_file("from a tissue method")
+    contrast = contrast_trait()
+
+
+class ExportTissue(Step):
+    """The tissue fractions and labels, their volumes, and the bias-corrected scan."""
+
+    input_spec = ExportTissueInputSpec
+    output_spec = ExportOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        scan = open_scan(self.inputs.scan_file)
+        preproc = Task(lambda: self._write_corrected(scan, folder))
+        whole_mask = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
+        box = bounding_box(whole_mask, 0.0, scan.grid.spacing)
+        mask = whole_mask[box]
+        inside = np.stack([part[mask] for part in volumes.read(self.inputs.fractions_file, scan.grid.cropped(box))])
+        inside[CSF, ~inside.any(axis=0)] = 1  # the corner of a large voxel, beyond the working mask
+        inside /= inside.sum(axis=0)
+        maps, measures = {derivatives.DSEG: hard_labels(inside)}, {}
+        for tissue, fraction in zip(derivatives.TISSUES, inside, strict=True):
+            maps[derivatives.PROBSEG.format(tissue=tissue)] = fraction
+            measures[f"{tissue.lower()}_ml"] = float(fraction.sum(dtype=float) * np.prod(scan.grid.spacing) / 1000)
+        measures["gm_share"] = measures["gm_ml"] / max(measures["gm_ml"] + measures["wm_ml"], 1e-9)
+
+        def write(tail: str) -> str:
+            kind = maps[tail].dtype
+            volume, part = np.zeros(scan.grid.shape, kind, order="F"), np.zeros(mask.shape, kind)
+            part[mask] = maps[tail]
+            volume[box] = in_file_order(part)
+            return scan.write_like(folder / tail, volume)
+
+        written = [*in_parallel(write, maps), preproc.result()]
+        return {"labels_file": written[0], "derivatives": written, "measures": measures}
+
+    def _write_corrected(self, scan: ScanFile, folder: Path) -> str:
+        corrected = scan.voxels() / volumes.read(self.inputs.gain_file, scan.grid.transposed()).T
+        corrected[~np.isfinite(corrected)] = 0
+        path = folder / derivatives.PREPROC.format(suffix=self.inputs.contrast)
+        return scan.write_like(path, corrected.astype(np.float32, copy=False))
+
+
+class ExportCortexInputSpec(ExportInputSpec):
+    ribbon_file = input_file("from a cortex method")
+    sheets_file = input_file("from a cortex method")
+
+
+class ExportCortex(Step):
+    """The ribbon, and the surfaces and thickness as GIFTI."""
+
+    input_spec = ExportCortexInputSpec
+    output_spec = ExportOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        scan = open_scan(self.inputs.scan_file)
+        ribbon = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
+        box = bounding_box(ribbon, 0.0, scan.grid.spacing)
+        ribbon[box] &= volumes.read(self.inputs.ribbon_file, scan.grid.cropped(box), zero_outside=True) > 0.5
+        written, means = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}
+        for hemi, sheet in read_sheets(self.inputs.sheets_file).items():
+            for surface in ("white", "midthickness", "pial"):
+                path = folder / derivatives.SURFACE.format(hemi=hemi, surface=surface)
+                written.append(gifti.write_surface(path, hemi, surface, getattr(sheet, surface), sheet.faces))
+            path = folder / derivatives.THICKNESS.format(hemi=hemi)
+            written.append(gifti.write_shape(path, hemi, "thickness", sheet.thickness))
+            means[f"thickness_{hemi.lower()}_mm"] = float(sheet.thickness[sheet.thickness > 0].mean())
+        measures = {"ribbon_ml": volume_ml(ribbon, scan.grid.spacing), "thickness_mm": sum(means.values()) / 2, **means}
+        measures["thickness_difference_mm"] = float(np.ptp([*means.values()]))
+        return {"labels_file": written[0], "derivatives": written, "measures": measures}

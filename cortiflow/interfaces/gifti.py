@@ -1,0 +1,72 @@
+"""GIFTI files with the metadata that Connectome Workbench and other viewers look for.
+
+nibabel cannot be given a faster deflate than zlib's, which would take a twentieth of a scan's time.
+"""
+
+import base64
+import colorsys
+from collections.abc import Mapping
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+from isal import isal_zlib
+
+from cortiflow.algorithms.types import FloatArray, IntArray
+
+_STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
+_SURFACES = {"white": "GrayWhite", "midthickness": "MidThickness", "pial": "Pial"}
+_SCANNER_SPACE = (
+    "<CoordinateSystemTransformMatrix><DataSpace>NIFTI_XFORM_SCANNER_ANAT</DataSpace>"
+    "<TransformedSpace>NIFTI_XFORM_SCANNER_ANAT</TransformedSpace>"
+    "<MatrixData>1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1</MatrixData></CoordinateSystemTransformMatrix>"
+)
+
+
+def write_surface(path: Path, hemi: str, surface: str, vertices: FloatArray, faces: IntArray) -> str:
+    meta = _structure(hemi) | {"AnatomicalStructureSecondary": _SURFACES[surface], "GeometricType": "Anatomical"}
+    return _save(
+        path, hemi, [_array(vertices, "POINTSET", meta), _array(faces, "TRIANGLE", {"TopologicalType": "Closed"})]
+    )
+
+
+def write_shape(path: Path, hemi: str, name: str, values: FloatArray) -> str:
+    return _save(path, hemi, [_array(values, "SHAPE", {"Name": name})])
+
+
+def write_labels(path: Path, hemi: str, labels: IntArray, names: Mapping[int, str]) -> str:
+    table = ""
+    for key, name in {0: "???", **names}.items():  # Workbench's name for no label
+        red, green, blue = colorsys.hsv_to_rgb(key * 0.618 % 1, 0.65, 0.9)
+        colour = f'Red="{red:.3f}" Green="{green:.3f}" Blue="{blue:.3f}" Alpha="{int(key > 0)}"'
+        table += f'<Label Key="{key}" {colour}>{escape("".join(filter(str.isprintable, name)))}</Label>'
+    return _save(path, hemi, [_array(labels, "LABEL", {"Name": "regions"})], table)
+
+
+def _structure(hemi: str) -> dict[str, str]:
+    return {"AnatomicalStructurePrimary": _STRUCTURES[hemi]}
+
+
+def _metadata(meta: Mapping[str, str]) -> str:
+    entries = (f"<MD><Name>{name}</Name><Value>{escape(value)}</Value></MD>" for name, value in meta.items())
+    return f"<MetaData>{''.join(entries)}</MetaData>"
+
+
+def _array(values: np.ndarray, intent: str, meta: Mapping[str, str]) -> str:
+    kind, stored = ("FLOAT32", "<f4") if values.dtype.kind == "f" else ("INT32", "<i4")
+    lengths = " ".join(f'Dim{axis}="{length}"' for axis, length in enumerate(values.shape))
+    data = base64.b64encode(isal_zlib.compress(values.astype(stored).tobytes())).decode()
+    return (
+        f'<DataArray Intent="NIFTI_INTENT_{intent}" DataType="NIFTI_TYPE_{kind}" ArrayIndexingOrder="RowMajorOrder" '
+        f'Dimensionality="{values.ndim}" {lengths} Encoding="GZipBase64Binary" Endian="LittleEndian" '
+        f'ExternalFileName="" ExternalFileOffset="0">{_metadata(meta)}{_SCANNER_SPACE * (intent == "POINTSET")}'
+        f"<Data>{data}</Data></DataArray>"
+    )
+
+
+def _save(path: Path, hemi: str, arrays: list[str], labels: str = "") -> str:
+    path.write_bytes(
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<GIFTI Version="1.0" NumberOfDataArrays="{len(arrays)}">'
+        f"{_metadata(_structure(hemi))}<LabelTable>{labels}</LabelTable>{''.join(arrays)}</GIFTI>\n".encode()
+    )
+    return str(path)

@@ -1,0 +1,167 @@
+"""For each stage: the measures of its quality, and its figures for the report."""
+
+import json
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nibabel as nb
+import numpy as np
+from nipype.interfaces.base import traits
+
+from cortiflow.algorithms import quality
+from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.numerics.sampling import grid_points, scaling, transform
+from cortiflow.algorithms.tissue.partial_volume import hard_labels
+from cortiflow.algorithms.types import GM, WM, FloatArray
+from cortiflow.bids_specs.derivatives import TISSUES
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file
+from cortiflow.interfaces.sheets import read_sheets
+from cortiflow.reports import mosaic
+from cortiflow.reports.surface_views import draw_thickness
+
+_MARGIN_MM = 8.0  # of skull around the brain
+_VIEWER_MM = {"fine": 1.0, "coarse": 2.0}  # a page with several scans takes the coarse one
+_VIEWER_LEVELS = 64  # of grey; more would only store noise
+_COARSE_MM = 2.0  # enough for the measures
+_BINS = 100
+
+
+class ReviewInputSpec(StepInputSpec):
+    conformed_file = input_file("from Conform")
+    mask_file = input_file("from FinishMask")
+
+
+class ReviewOutputSpec(StepOutputSpec):
+    figures = traits.List(output_file("a part of the report"))
+
+
+class Stage:
+    """The brain with some skull around it, as all figures of a scan show it."""
+
+    def __init__(self, inputs: Any) -> None:
+        head = volumes.grid_of(inputs.conformed_file)
+        self.grid = head.cropped(bounding_box(volumes.read_mask(inputs.mask_file, head), _MARGIN_MM, head.spacing))
+        self.image = volumes.read(inputs.conformed_file, self.grid)
+        self.mask = volumes.read_mask(inputs.mask_file, self.grid)
+        self.brightest = 1.1 * float(np.percentile(self.image[::2, ::2, ::2][self.mask[::2, ::2, ::2]], 99))
+        self.grey = mosaic.to_bytes(self.image, self.brightest)
+
+    def for_viewer(self, folder: Path, name: str, volume: np.ndarray) -> list[str]:
+        written = []
+        for size, voxel_mm in _VIEWER_MM.items():
+            every, grid = _coarser(self.grid, voxel_mm)
+            image = nb.Nifti1Image(volume[every].astype(np.uint8), grid.affine)
+            written.append(volumes.write_compressed(folder / f"viewer-{size}-{name}.nii.gz", image))
+        return written
+
+
+def _coarser(grid: volumes.Grid, voxel_mm: float) -> tuple[tuple[slice, ...], volumes.Grid]:
+    step = max(1, round(voxel_mm / max(grid.spacing)))
+    shape = tuple(-(-length // step) for length in grid.shape)
+    return (slice(None, None, step),) * 3, volumes.Grid(shape, grid.affine @ scaling(step))
+
+
+class ReviewMaskInputSpec(ReviewInputSpec):
+    priors_file = input_file("from AlignTemplate")
+    affine_file = input_file("from AlignTemplate")
+
+
+class ReviewMask(Step):
+    """The mask against the template's brain, ghosts in the air, and the mask's outline."""
+
+    input_spec = ReviewMaskInputSpec
+    output_spec = ReviewOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        inputs, stage = self.inputs, Stage(self.inputs)
+        _, head = _coarser(volumes.grid_of(inputs.conformed_file), _COARSE_MM)
+        mask = volumes.read_mask(inputs.mask_file, head)
+        height_mm = grid_points(np.linalg.inv(np.loadtxt(inputs.affine_file)) @ head.affine, head.shape)[2]
+        measures = quality.mask_errors(mask, volumes.read_priors(inputs.priors_file, head), head.spacing)
+        measures |= quality.ghosting(volumes.read(inputs.conformed_file, head), mask, height_mm, head.spacing)
+        figures = [
+            mosaic.draw_mosaic(folder / "mask.jpg", stage.grey, [mosaic.outline(stage.mask, "mask")]),
+            *stage.for_viewer(folder, "scan", stage.grey // (256 // _VIEWER_LEVELS)),
+            *stage.for_viewer(folder, "mask", stage.mask),
+        ]
+        return {"figures": figures, "measures": measures}
+
+
+class ReviewTissueInputSpec(ReviewInputSpec):
+    priors_file = input_file("from AlignTemplate")
+    fractions_file = input_file("from a tissue method")
+    gain_file = input_file("from a tissue method")
+
+
+class ReviewTissue(Step):
+    """Contrast and asymmetry; the tissues' outlines, the bias field and the histogram."""
+
+    input_spec = ReviewTissueInputSpec
+    output_spec = ReviewOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        inputs, stage = self.inputs, Stage(self.inputs)
+        fractions = volumes.read(inputs.fractions_file, stage.grid, zero_outside=True)
+        gain = volumes.read(inputs.gain_file, stage.grid)
+        every, coarse = _coarser(stage.grid, _COARSE_MM)
+        corrected, few = stage.image[every] / gain[every], fractions[:, *every]
+        priors = volumes.read_priors(inputs.priors_file, coarse)
+        (folder / "histogram.json").write_text(json.dumps(_histogram(corrected, few, 1.1 * stage.brightest)))
+        outlines = [mosaic.outline(fractions[GM] + fractions[WM], "GM"), mosaic.outline(fractions[WM], "WM")]
+        figures = [
+            mosaic.draw_mosaic(folder / "tissue.jpg", stage.grey, outlines),
+            mosaic.draw_mosaic(folder / "bias.jpg", stage.grey, [mosaic.tint(gain, stage.mask, "bias")], small=True),
+            str(folder / "histogram.json"),
+            *stage.for_viewer(folder, "tissue", hard_labels(fractions)),
+        ]
+        measures = quality.tissue_contrast(corrected, few, priors) | quality.asymmetry(few, priors)
+        return {"figures": figures, "measures": measures}
+
+
+def _histogram(corrected: FloatArray, fractions: FloatArray, top: float) -> dict[str, list[float]]:
+    """The counts in the brain, and each tissue's share of them."""
+    brain = fractions.any(axis=0)
+    bins = np.clip(corrected[brain] * (_BINS / top), 0, _BINS).astype(int)
+    weights = {"all": None} | {name: fraction[brain] for name, fraction in zip(TISSUES, fractions, strict=True)}
+    return {name: np.bincount(bins, weight, _BINS)[:_BINS].round().tolist() for name, weight in weights.items()}
+
+
+class ReviewCortexInputSpec(ReviewInputSpec):
+    ribbon_file = input_file("from a cortex method")
+    sheets_file = input_file("from a cortex method")
+
+
+class ReviewCortex(Step):
+    """The surfaces over the scan, and thickness on them."""
+
+    input_spec = ReviewCortexInputSpec
+    output_spec = ReviewOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        stage, sheets = Stage(self.inputs), read_sheets(self.inputs.sheets_file)
+        to_voxels = np.linalg.inv(stage.grid.affine)
+        lines = [
+            mosaic.section(transform(to_voxels, getattr(sheet, surface).T).T, sheet.faces, surface)
+            for surface in ("pial", "white")
+            for sheet in sheets.values()
+        ]
+        views = {hemi: (sheet.midthickness, sheet.faces, sheet.thickness) for hemi, sheet in sheets.items()}
+        ribbon = volumes.read(self.inputs.ribbon_file, stage.grid, zero_outside=True) > 0.5
+        figures = [
+            mosaic.draw_mosaic(folder / "surfaces.jpg", stage.grey, lines),
+            draw_thickness(folder / "thickness.jpg", views),
+            *stage.for_viewer(folder, "ribbon", ribbon),
+        ]
+        return {"figures": figures}
+
+
+def draw_plain_scan(conformed_file: str) -> bytes:
+    """For a scan that failed before it had a mask."""
+    with TemporaryDirectory() as folder:
+        grey = mosaic.to_bytes(volumes.read(conformed_file), 1.0)
+        return Path(mosaic.draw_mosaic(Path(folder, "scan.jpg"), grey, small=True)).read_bytes()

@@ -1,0 +1,91 @@
+"""The cortex methods: from the filled hemispheres to a ribbon, meshes and thickness."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cortiflow.algorithms.cortex.coupled import coupled_surfaces
+from cortiflow.algorithms.cortex.fill import LEFT, RIGHT
+from cortiflow.algorithms.cortex.hemisphere import Boundaries, hemisphere
+from cortiflow.algorithms.cortex.level_set import level_set_surfaces
+from cortiflow.algorithms.cortex.meshing import mesh_cortex
+from cortiflow.algorithms.numerics.sampling import transform
+from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.surface.distance import thickness
+from cortiflow.algorithms.types import Box, FloatArray
+from cortiflow.errors import ScanError
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file, parameter
+from cortiflow.interfaces.cortex import FractionsInputSpec, read_filled
+from cortiflow.interfaces.sheets import MeasuredSheet, write_sheets
+
+
+class SurfacesInputSpec(FractionsInputSpec):
+    filled_file = input_file("from Fill")
+    inner_file = input_file("from LocalOperator")
+    outer_file = input_file("from LocalOperator")
+
+
+class SurfacesOutputSpec(StepOutputSpec):
+    ribbon_file = output_file("the share of each voxel that is cortex")
+    sheets_file = output_file("the meshes and thickness of both hemispheres, for ExportCortex")
+
+
+def _reconstruct(step: Step, method: Callable[..., Boundaries], folder: Path) -> dict[str, Any]:
+    inputs, grid = step.inputs, volumes.grid_of(step.inputs.fractions_file)
+    paths = (inputs.fractions_file, inputs.inner_file, inputs.outer_file)
+    fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
+    filled = read_filled(inputs.filled_file, grid)
+
+    def one_side(side: int) -> tuple[Box, FloatArray, MeasuredSheet]:
+        half = hemisphere(side, fractions, filled, inner, outer)
+        boundaries = method(half, grid.voxel_mm, **step.parameters())
+        share = np.clip(0.5 + np.minimum(boundaries.white, -boundaries.pial) / grid.voxel_mm, 0, 1) * half.cortical
+        sheet, affine = mesh_cortex(half, boundaries, grid.voxel_mm), grid.cropped(half.box).affine
+        white, pial = (np.ascontiguousarray(transform(affine, points.T).T) for points in (sheet.white, sheet.pial))
+        faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
+        if (white == pial).all():
+            raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
+        return half.box, share, MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
+
+    sides, ribbon = in_parallel(one_side, (LEFT, RIGHT)), np.zeros(grid.shape, np.float32)
+    for box, share, _ in sides:
+        ribbon[box] += share
+    return {
+        "ribbon_file": volumes.write_fractions(folder / "ribbon.nii.gz", ribbon, grid),
+        "sheets_file": write_sheets(folder / "sheets.npy", [sheet for _, _, sheet in sides]),
+    }
+
+
+class CoupledSurfacesInputSpec(SurfacesInputSpec):
+    thinnest_mm = parameter(1.0, 0.0, 3.0, "the surfaces repel each other where they are closer")
+    thickest_mm = parameter(6.5, 3.0, 10.0, "the pial surface is held back where they are further apart")
+    smoothing = parameter(0.1, 0.0, 2.0, "the weight of surface area against the image")
+    max_iterations = parameter(30, 1, 500, "the most steps that the surfaces take")
+
+
+class CoupledSurfaces(Step):
+    """White and pial level sets, coupled by their distance (Goldenberg et al. 2002)."""
+
+    input_spec = CoupledSurfacesInputSpec
+    output_spec = SurfacesOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        return _reconstruct(self, coupled_surfaces, folder)
+
+
+class LevelSetSurfacesInputSpec(SurfacesInputSpec):
+    smoothing = parameter(0.02, 0.0, 0.5, "the weight of curvature")
+    max_iterations = parameter(60, 1, 1000, "the most steps that each surface takes")
+
+
+class LevelSetSurfaces(Step):
+    """Two independent level sets, stopped by the local operator (Chen 2007)."""
+
+    input_spec = LevelSetSurfacesInputSpec
+    output_spec = SurfacesOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        return _reconstruct(self, level_set_surfaces, folder)

@@ -1,0 +1,120 @@
+"""Tissue classification, and its correction by seed points."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import isdefined
+
+from cortiflow.algorithms.tissue.classification import TissueFit, classify_afcm, classify_dual_front
+from cortiflow.algorithms.tissue.seeds import apply_seeds
+from cortiflow.algorithms.types import GM, WM
+from cortiflow.bids_specs.derivatives import TISSUES
+from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.errors import ScanError
+from cortiflow.interfaces import volumes
+from cortiflow.interfaces.base import (
+    Step,
+    StepInputSpec,
+    StepOutputSpec,
+    contrast_trait,
+    input_file,
+    output_file,
+    parameter,
+)
+
+
+class TissueInputSpec(StepInputSpec):
+    in_file = input_file("a head or a brain")
+    mask_file = input_file("the brain mask, whose grid the outputs take")
+    priors_file = input_file("from AlignTemplate", mandatory=False)
+    contrast = contrast_trait()
+    smoothness_mm = parameter(20.0, 5.0, 200.0, "the stiffness of the gain field")
+
+
+class FractionsOutputSpec(StepOutputSpec):
+    fractions_file = output_file("three volumes: the fractions of GM, WM and CSF")
+
+
+class TissueOutputSpec(FractionsOutputSpec):
+    gain_file = output_file("the bias field, which the scan is divided by")
+
+
+def _classify(step: Step, method: Callable[..., TissueFit], folder: Path) -> dict[str, Any]:
+    inputs, grid = step.inputs, volumes.grid_of(step.inputs.mask_file)
+    image, mask = volumes.read(inputs.in_file, grid), volumes.read_mask(inputs.mask_file, grid)
+    priors = volumes.read_priors(inputs.priors_file, grid) if isdefined(inputs.priors_file) else None
+    fit = method(image, mask, grid.spacing, inputs.contrast, priors, **step.parameters())
+    low, high = np.percentile(fit.gain[mask], [1, 99])
+    return {
+        "fractions_file": volumes.write_fractions(folder / "fractions.nii", fit.fractions, grid),
+        "gain_file": volumes.write_intensities(folder / "gain.nii", fit.gain, grid),
+        "flags": fit.doubts,
+        "measures": {
+            "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),
+            "bias_pct": 100 * float(high - low),
+        },
+        "details": {"levels": {name: round(level, 4) for name, level in zip(TISSUES, fit.levels, strict=True)}},
+    }
+
+
+class AFCMInputSpec(TissueInputSpec):
+    denoising = parameter(1.0, 0.0, 3.0, "the strength of the filter, relative to the measured noise")
+    max_iterations = parameter(100, 1, 1000, "a fit that takes more is flagged")
+
+
+class AFCM(Step):
+    """Adaptive fuzzy c-means with a 3D gain field (Chen 2007), and partial-volume fractions."""
+
+    input_spec = AFCMInputSpec
+    output_spec = TissueOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        return _classify(self, classify_afcm, folder)
+
+
+class DualFrontInputSpec(TissueInputSpec):
+    active_width = parameter(1 / 3, 0.0, 0.5, "of each active region, as a share of the gap between two peaks")
+
+
+class DualFront(Step):
+    """Dual-front active contours around the histogram's troughs (Li et al. 2006)."""
+
+    input_spec = DualFrontInputSpec
+    output_spec = TissueOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        return _classify(self, classify_dual_front, folder)
+
+
+class ApplySeedsInputSpec(StepInputSpec):
+    fractions_file = input_file("from a tissue method")
+    seeds_file = input_file("a table of x, y, z in scanner millimetres, and tissue")
+    reach_mm = parameter(8.0, 1.0, 30.0, "the furthest that a seed's correction spreads")
+
+
+class ApplySeeds(Step):
+    """Correct the tissue fractions around the user's seed points (Li et al. 2006)."""
+
+    input_spec = ApplySeedsInputSpec
+    output_spec = FractionsOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        path, grid = Path(self.inputs.seeds_file), volumes.grid_of(self.inputs.fractions_file)
+        fractions, placed = volumes.read(self.inputs.fractions_file), []
+        brain = fractions.sum(axis=0) > 0
+        for seed in read_seeds(path):
+            position = np.rint(np.linalg.solve(grid.affine, [*seed.point_mm, 1])[:3])
+            voxel = tuple(int(index) for index in position)
+            if (position < 0).any() or (position >= grid.shape).any() or not brain[voxel]:
+                raise ScanError(
+                    f"the seed on line {seed.line} of {path} lies outside the brain, at {seed.point_mm}. "
+                    "Give scanner RAS millimetres, not voxel numbers, or add the place to the mask."
+                )
+            placed.append((voxel, list(TISSUES).index(seed.tissue)))
+        corrected = apply_seeds(fractions, placed, grid.spacing, **self.parameters())
+        return {
+            "fractions_file": volumes.write_fractions(folder / "fractions.nii", corrected, grid),
+            "details": {"seeds": len(placed)},
+        }

@@ -1,0 +1,174 @@
+"""The NIfTI files that pass between nodes. Those that are mostly flat are compressed: it costs them little time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nibabel as nb
+import numpy as np
+from isal import igzip
+from nibabel.arrayproxy import ArrayProxy
+from numpy.typing import NDArray
+
+from cortiflow.algorithms.anatomy import Priors
+from cortiflow.algorithms.numerics.layout import contiguous
+from cortiflow.algorithms.numerics.sampling import box_affine, grid_points, nearest, resample
+from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Shape, Spacing, spacing_of
+from cortiflow.errors import ScanError
+
+_MIDLINE_STEP_MM = 0.25  # distances from the midline are stored in 8 bits, and matter only near it
+
+
+@dataclass(frozen=True)
+class Grid:
+    shape: Shape
+    affine: Affine
+
+    @property
+    def spacing(self) -> Spacing:
+        return spacing_of(self.affine)
+
+    @property
+    def voxel_mm(self) -> float:
+        if max(self.spacing) > 1.03 * min(self.spacing):
+            raise ScanError("this step needs cubic voxels. Pass the image through Conform first.")
+        return float(np.mean(self.spacing))
+
+    def cropped(self, box: Box) -> "Grid":
+        return Grid(tuple(part.stop - part.start for part in box), self.affine @ box_affine(box))
+
+    def transposed(self) -> "Grid":
+        """What is read on it is, after `.T`, on this grid and in a file's memory order."""
+        return Grid(self.shape[::-1], self.affine[:, [2, 1, 0, 3]])
+
+
+def grid_of(path: str | Path) -> Grid:
+    image: Any = nb.load(path)
+    return Grid(image.shape[:3], image.affine)
+
+
+@contextmanager
+def opened(path: str | Path) -> Iterator[Any]:
+    """An image whose voxels are to be read. nibabel alone would inflate with zlib, at half the speed."""
+    image = nb.load(path)
+    if isinstance(image, nb.Nifti1Image) and str(path).endswith(".gz"):
+        with igzip.open(path) as stream:
+            yield image.from_stream(stream)
+    else:
+        yield image
+
+
+def read(
+    path: str | Path, grid: Grid | None = None, *, labels: bool = False, zero_outside: bool = False
+) -> NDArray[Any]:
+    """A volume on `grid`: float32, or as stored for `labels`. Several volumes come as (n, x, y, z).
+
+    Beyond the file's field of view its edge continues, unless `zero_outside`.
+    """
+    with opened(path) as image:
+        proxy, source = image.dataobj, Grid(image.shape[:3], image.affine)
+        slope = float(proxy.slope) if isinstance(proxy, ArrayProxy) and proxy.inter == 0 else 1.0
+        data = np.asarray(proxy.get_unscaled() if slope != 1 else proxy)
+
+    def move(stored: NDArray[Any]) -> NDArray[Any]:
+        """Scaling comes last, so that only small integers are moved."""
+        moved = regrid(stored, source, grid or source, labels=labels, zero_outside=zero_outside)
+        return (
+            moved
+            if labels and slope == 1
+            else voxelwise(lambda part: np.multiply(part, slope, dtype=np.float32), moved)
+        )
+
+    moved = in_parallel(move, np.moveaxis(data.reshape(*source.shape, -1), 3, 0))
+    return moved[0] if len(moved) == 1 else np.stack(moved)
+
+
+def read_mask(path: str | Path, grid: Grid) -> BoolArray:
+    return read(path, grid, labels=True, zero_outside=True) > 0
+
+
+def regrid(
+    volume: NDArray[Any], source: Grid, target: Grid, *, labels: bool = False, zero_outside: bool = False
+) -> NDArray[Any]:
+    """A volume on another grid. Where the voxels coincide, whatever the order of axes, values are copied."""
+    to_source = np.linalg.inv(source.affine) @ target.affine
+    whole = np.rint(to_source).astype(int)
+    drift = np.abs(to_source - whole)[:3] @ [*target.shape, 1]
+    if drift.max() < 0.01 and (np.count_nonzero(whole[:3, :3], axis=1) == 1).all():
+        axes = np.abs(whole[:3, :3]).argmax(axis=0)
+        return _window(volume.transpose(axes), whole[axes, 3], whole[axes, range(3)], target.shape, zero_outside)
+    volume = contiguous(volume)
+    if zero_outside:
+        volume = np.pad(volume, 1)
+        to_source[:3, 3] += 1
+    if labels:
+        return nearest(volume, grid_points(to_source, target.shape))
+    return resample(volume, to_source, target.shape)
+
+
+def _window(volume: NDArray[Any], starts: NDArray[Any], steps: NDArray[Any], shape: Shape, zero: bool) -> NDArray[Any]:
+    """Every `step`-th voxel from `start` along each axis. Beyond the volume is zero, or its edge continues."""
+    wanted = [start + step * np.arange(length) for start, step, length in zip(starts, steps, shape, strict=True)]
+    held = [np.clip(indices, 0, length - 1) for indices, length in zip(wanted, volume.shape, strict=True)]
+    inside = [np.flatnonzero(indices == clipped) for indices, clipped in zip(wanted, held, strict=True)]
+    if not all(indices.size for indices in inside) or (not zero and np.abs(steps).max() > 1):
+        return np.zeros(shape, volume.dtype) if zero else np.ascontiguousarray(volume[np.ix_(*held)])
+    firsts = [slice(indices[kept[0]], None, step) for indices, kept, step in zip(wanted, inside, steps, strict=True)]
+    part = contiguous(volume[tuple(firsts)][tuple(slice(kept.size) for kept in inside)])
+    margins = [(kept[0], length - 1 - kept[-1]) for kept, length in zip(inside, shape, strict=True)]
+    return part if part.shape == tuple(shape) else np.pad(part, margins, "constant" if zero else "edge")
+
+
+def write(path: Path, data: NDArray[Any], grid: Grid, *, step: float | None = None, kind: type = np.uint8) -> str:
+    """Write (x, y, z) or (n, x, y, z). With `step`, values are stored as integer multiples of it, of that `kind`."""
+
+    def in_steps(values: NDArray[Any]) -> NDArray[Any]:
+        return np.clip(np.rint(values / np.float32(step)), np.iinfo(kind).min, np.iinfo(kind).max).astype(kind)
+
+    def stored(volume: NDArray[Any]) -> NDArray[Any]:
+        volume = voxelwise(in_steps, volume) if step else volume
+        return contiguous((volume.view(np.uint8) if volume.dtype == bool else volume).T)
+
+    image = nb.Nifti1Image((np.stack(in_parallel(stored, data)) if data.ndim == 4 else stored(data)).T, grid.affine)
+    image.header.set_xyzt_units("mm")
+    if step:
+        image.header.set_slope_inter(step, 0)
+    if path.suffix == ".gz":
+        return write_compressed(path, image)
+    image.to_filename(path)
+    return str(path)
+
+
+def write_compressed(path: Path, image: nb.Nifti1Image) -> str:
+    """The same image gives the same bytes."""
+    with path.open("wb") as file, igzip.IGzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as stream:
+        image.to_stream(stream)
+    return str(path)
+
+
+def write_fractions(path: Path, fractions: FloatArray, grid: Grid) -> str:
+    return write(path, fractions, grid, step=1 / 255)
+
+
+def write_intensities(path: Path, image: FloatArray, grid: Grid) -> str:
+    """Relative values, from 0 to 10, in 16 bits."""
+    return write(path, image, grid, step=10 / 2**16, kind=np.uint16)
+
+
+def write_priors(path: Path, priors: Priors, grid: Grid) -> str:
+    """Five 8-bit volumes: GM, WM and CSF in 255ths, the zone, and 128 plus quarter millimetres to the right."""
+
+    def stored(tissues: FloatArray, zones: IntArray, rightward_mm: FloatArray) -> IntArray:
+        rightward = np.clip(np.floor(rightward_mm / _MIDLINE_STEP_MM) + 128, 0, 255)
+        return np.stack([part.astype(np.uint8) for part in (*np.rint(255 * tissues), zones, rightward)])
+
+    return write(path, voxelwise(stored, priors.tissues, priors.zones, priors.rightward_mm), grid)
+
+
+def read_priors(path: str | Path, grid: Grid) -> Priors:
+    stored = read(path, grid, labels=True)
+    return Priors(stored[:3] / np.float32(255), stored[3], (stored[4] - np.float32(127.5)) * _MIDLINE_STEP_MM)

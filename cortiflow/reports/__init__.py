@@ -1,0 +1,1 @@
+"""Overlap with a truth, quality flags, tables, figures and HTML pages."""

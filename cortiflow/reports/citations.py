@@ -1,0 +1,69 @@
+"""A methods paragraph for the steps that really ran."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_REFERENCES = {
+    "Buades et al. 2005": "Buades A, Coll B, Morel JM (2005). A non-local algorithm for image denoising. CVPR.",
+    "Chen 2007": "Chen FH (2007). A level set method for robust cortex segmentation in MR images. Master's thesis, "
+    "National Chiao Tung University.",
+    "Cho et al.": "Cho DU, Kim TW, Shin SS. Automated brain region extraction method in head MR image sets.",
+    "Desikan et al. 2006": "Desikan RS et al. (2006). An automated labeling system for subdividing the human cerebral "
+    "cortex on MRI scans into gyral based regions of interest. NeuroImage 31.",
+    "Fischl and Dale 2000": "Fischl B, Dale AM (2000). Measuring the thickness of the human cerebral cortex from "
+    "magnetic resonance images. PNAS 97.",
+    "Fonov et al. 2011": "Fonov V et al. (2011). Unbiased average age-appropriate atlases for pediatric studies. "
+    "NeuroImage 54.",
+    "Goldenberg et al. 2002": "Goldenberg R, Kimmel R, Rivlin E, Rudzsky M (2002). Cortex segmentation: a fast "
+    "variational geometric approach. IEEE Trans Med Imaging 21.",
+    "Gorgolewski et al. 2011": "Gorgolewski K et al. (2011). Nipype: a flexible, lightweight and extensible "
+    "neuroimaging data processing framework in Python. Front Neuroinform 5.",
+    "Han et al. 2003": "Han X, Xu C, Prince JL (2003). A topology preserving level set method for geometric "
+    "deformable models. IEEE Trans Pattern Anal Mach Intell 25.",
+    "Li et al. 2006": "Li H, Yezzi A, Cohen LD (2006). 3D brain segmentation using dual-front active contours with "
+    "optional user interaction. Int J Biomed Imaging.",
+    "Mirajkar 2014": "Mirajkar G, Barbadekar BV (2014). An efficient local Chan-Vese expectation maximization model "
+    "for skull stripping magnetic resonance images of the human brain. Adv Comput Sci Technol 7.",
+    "Tohka et al. 2004": "Tohka J, Zijdenbos A, Evans A (2004). Fast and robust parameter estimation for statistical "
+    "partial volume models in brain MRI. NeuroImage 23.",
+}
+# By interface, in the order of the stages. A step's details fill the braces.
+_SENTENCES = {
+    "Conform": "It was brought to a grid of {voxel_mm:g} mm.",
+    "AlignTemplate": "The MNI152 2009a symmetric template (Fonov et al. 2011) was registered to it.",
+    "AutoExtraction": "The brain was extracted by thresholds and morphology within the template's outline.",
+    "DualCurveExtraction": "The brain was extracted by dual curve fitting and 3D morphology (Cho et al.).",
+    "WatershedExtraction": "The brain was extracted by a preflooded watershed (Chen 2007).",
+    "LcvEmExtraction": "The brain was extracted by a level set with Chan-Vese and local EM terms (Mirajkar 2014).",
+    "NoExtraction": "The scan was already stripped, and was taken as the brain.",
+    "EditedMask": "The brain mask was edited, or supplied, by the user.",
+    "Denoised": "Noise was reduced by non-local means (Buades et al. 2005).",
+    "AFCM": "Tissue classes and the bias field were estimated together by adaptive fuzzy c-means (Chen 2007), and "
+    "mixed voxels were shared between two tissues (Tohka et al. 2004).",
+    "DualFront": "Tissues were classified by dual-front active contours (Li et al. 2006), after bias correction by "
+    "adaptive fuzzy c-means (Chen 2007).",
+    "ApplySeeds": "The classes were corrected around {seeds} seed points (Li et al. 2006).",
+    "Fill": "Each hemisphere's white matter was filled and given the topology of a ball (Han et al. 2003).",
+    "CoupledSurfaces": "White and pial surfaces were found by coupled level sets (Goldenberg et al. 2002), with the "
+    "boundary likelihood of a local operator (Chen 2007).",
+    "LevelSetSurfaces": "White and pial surfaces are two level sets, stopped by a local operator (Chen 2007).",
+    "ExportCortex": "Thickness is the mean closest-point distance between them (Fischl and Dale 2000).",
+    "Parcellate": "Regions of the {atlas} atlas were carried over by the registration.",
+    "ToTemplate": "The volumes were resampled to the template.",
+}
+
+
+def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[str, list[str]]:
+    """The paragraph, and its references."""
+    ran = [(_as_it_ran(step), step) for step in steps.values()]
+    ran += [("Denoised", step) for step in steps.values() if step.get("denoising")]
+    sentences = [f"The scan was processed with Cortiflow {version}, built on Nipype (Gorgolewski et al. 2011)."]
+    sentences += [text.format_map(step) for name, text in _SENTENCES.items() for method, step in ran if method == name]
+    paragraph = " ".join(sentences).replace("the desikan atlas", "the Desikan-Killiany atlas (Desikan et al. 2006)")
+    return paragraph, [reference for key, reference in _REFERENCES.items() if key in paragraph]
+
+
+def _as_it_ran(step: Mapping[str, Any]) -> str:
+    if step.get("edits"):
+        return "EditedMask"
+    return "NoExtraction" if "stripped" in step.get("action", "") else str(step["method"])

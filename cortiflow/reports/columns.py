@@ -1,0 +1,60 @@
+"""The columns of each table."""
+
+from cortiflow.reports.overlap import METRICS
+
+Columns = dict[str, tuple[str, str | None]]  # each has a description and a unit
+
+_IDENTITY: Columns = {
+    "participant_id": ("The participant", None),
+    "scan": ("The entities that the scan's derivatives start with", None),
+    "contrast": ("The scan's suffix: T1w, T2w or PDw", None),  # pybids refuses a column named suffix
+}
+_SCORES: Columns = {
+    "structure": ("mask, GM, WM, CSF or ribbon", None),
+    **{name: (text, "%" if "%" in text else None) for name, text in METRICS.items()},
+}
+COLUMNS: dict[str, Columns] = {
+    "scans": {
+        **_IDENTITY,
+        "status": ("done, failed, or unfinished", None),
+        "verdict": ("fail if the scan is not done, check if its concern is 1 or more, else pass", None),
+        "concern": ("The worst finding: 0 for a usual value, 1 at its limit", None),
+        "flags": ("Codes of the warnings, separated by commas", None),
+        "mask_ml": ("Volume of the brain mask", "mL"),
+        "gm_ml": ("Grey matter: the sum of its fractions", "mL"),
+        "wm_ml": ("White matter: the sum of its fractions", "mL"),
+        "csf_ml": ("Fluid within the brain mask: the sum of its fractions", "mL"),
+        "ribbon_ml": ("Volume of the cerebral cortex", "mL"),
+        "thickness_mm": ("Mean cortical thickness: the mean of the two hemispheres", "mm"),
+        "thickness_l_mm": ("Mean thickness of the left cortex, without the medial wall", "mm"),
+        "thickness_r_mm": ("Mean thickness of the right cortex, without the medial wall", "mm"),
+        "thickness_difference_mm": ("The difference between the hemispheres' mean thickness", "mm"),
+        "topology_repairs": ("Cuts and plugs that made both white surfaces spheres", None),
+        "gm_share": ("Grey matter, as a share of grey and white matter", None),
+        "asymmetry_pct": ("The difference between the two sides' tissue volumes, relative to their mean", "%"),
+        "mask_missing_pct": ("The part of the template's brain, 5 mm deep or more, that the mask lacks", "%"),
+        "mask_excess_pct": ("The part of the mask that lies over 5 mm outside the template's brain", "%"),
+        "ghosting_pct": ("Range of the air's brightness around the top of the head, relative to the brain", "%"),
+        "contrast_pct": ("The difference of GM and WM, relative to the brighter", "%"),
+        "cjv": ("The standard deviations of GM and WM together, over their difference", None),
+        "noise_pct": ("Standard deviation of the noise, relative to the brighter of GM and WM", "%"),
+        "bias_pct": ("Range of the bias field over the brain, 1st to 99th percentile", "%"),
+        "template_fit": ("Correlation of scan and registered template in their detail within the brain", None),
+        "coverage": ("The share of the cerebrum that is in the field of view", None),
+        "seconds": ("Computing time of all nodes, cached ones included", "s"),
+        "notes": ("The cause of a failure, and the text of each warning", None),
+    },
+    "regions": {
+        **_IDENTITY,
+        "atlas": ("The atlas's name", None),
+        "hemi": ("L or R", None),
+        "index": ("The region's label in the atlas", None),
+        "region": ("The region's name", None),
+        "vertices": ("The number of its vertices", None),
+        "thickness_mm": ("Mean thickness of its vertices", "mm"),
+        "area_mm2": ("Area on the white surface", "mm^2"),
+        "volume_mm3": ("Volume between the white and the pial surface", "mm^3"),
+    },
+    "overlap": _IDENTITY | _SCORES,
+    "compare": {"method": ("The folder of derivatives", None), "scan": _IDENTITY["scan"], **_SCORES},
+}

@@ -1,0 +1,21 @@
+"""A scan's figures, in one archive beside its record. Reports are rebuilt from it without the work folder."""
+
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from cortiflow import files
+from cortiflow.bids_specs.records import Record
+
+
+def store_figures(record: Record, output_dir: Path, figures: Mapping[str, bytes]) -> None:
+    with files.atomic(record.figures_path(output_dir)) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, content in figures.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+
+
+def read_figures(record: Record, output_dir: Path) -> dict[str, bytes]:
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(record.figures_path(output_dir)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+    return {}

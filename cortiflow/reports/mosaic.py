@@ -1,0 +1,112 @@
+"""Slices of a volume in three planes, with outlines and tints. Volumes are in RAS order, with cubic voxels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw
+
+from cortiflow.algorithms.surface.render import draw_section
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
+from cortiflow.reports.palette import COLOURS, SCALES
+
+_PLACES = (0.22, 0.38, 0.56, 0.76)  # of the way through the volume; none is the midline, which shows no cortex
+_WIDTH = 400  # pixels, of the longest side of a slice
+_SIDES = (("P", "A"), ("L", "R"), ("L", "R"))
+
+
+@dataclass(frozen=True)
+class Cut:
+    axis: int
+    index: int
+    zoom: float
+
+    def of(self, volume: NDArray[Any], *, smooth: bool = True) -> FloatArray:
+        """The enlarged slice."""
+        plane = np.ascontiguousarray(volume[(slice(None),) * self.axis + (self.index,)], np.float32)
+        size = tuple(round(length * self.zoom) for length in plane.shape)
+        method = Image.Resampling.BILINEAR if smooth else Image.Resampling.NEAREST
+        return np.asarray(Image.fromarray(plane).resize((size[1], size[0]), method))
+
+
+Layer = Callable[[Cut, NDArray[np.uint8]], None]  # paints on a slice's pixels
+
+
+def to_bytes(image: FloatArray, brightest: float) -> NDArray[np.uint8]:
+    return np.clip(image * np.float32(255 / max(brightest, 1e-6)), 0, 255).astype(np.uint8)
+
+
+def coloured(values: FloatArray, scale: str) -> NDArray[np.uint8]:
+    low, high, colours = SCALES[scale]
+    stops = np.linspace(0, 255, len(colours))
+    table = np.stack([np.interp(np.arange(256), stops, channel) for channel in np.transpose(colours)], axis=1)
+    return table.astype(np.uint8)[to_bytes(values - low, high - low)]
+
+
+def outline(volume: NDArray[Any], colour: str) -> Layer:
+    """The line where a mask or a fraction passes one half."""
+
+    def paint(cut: Cut, pixels: NDArray[np.uint8]) -> None:
+        inside = cut.of(volume) > 0.5
+        edge = (inside[1:, 1:] != inside[:-1, 1:]) | (inside[1:, 1:] != inside[1:, :-1])
+        pixels[1:, 1:][edge] = COLOURS[colour]
+
+    return paint
+
+
+def section(vertices: FloatArray, faces: IntArray, colour: str) -> Layer:
+    """The line where the slice cuts a mesh, whose vertices are in voxels."""
+    vertices = np.ascontiguousarray(vertices, np.float64)
+
+    def paint(cut: Cut, pixels: NDArray[np.uint8]) -> None:
+        line = np.zeros(pixels.shape[:2], bool)
+        draw_section(vertices, faces, cut.axis, float(cut.index), cut.zoom, line)
+        pixels[line] = COLOURS[colour]
+
+    return paint
+
+
+def fill(mask: BoolArray, colour: str) -> Layer:
+    def paint(cut: Cut, pixels: NDArray[np.uint8]) -> None:
+        pixels[cut.of(mask, smooth=False) > 0] = COLOURS[colour]
+
+    return paint
+
+
+def tint(values: FloatArray, mask: BoolArray, scale: str) -> Layer:
+    def paint(cut: Cut, pixels: NDArray[np.uint8]) -> None:
+        inside = cut.of(mask) > 0.5
+        pixels[inside] = pixels[inside] // 4 + coloured(cut.of(values)[inside], scale) // 4 * 3
+
+    return paint
+
+
+def draw_mosaic(path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer] = (), *, small: bool = False) -> str:
+    """Rows of axial, coronal and sagittal slices; if `small`, one row of one slice each."""
+    zoom = (_WIDTH * 0.6 if small else _WIDTH) / max(grey.shape)
+    rows = [[(2, 0.56), (1, 0.56), (0, 0.38)]] if small else [[(axis, at) for at in _PLACES] for axis in (2, 1, 0)]
+    tiles = [[_tile(Cut(axis, int(at * grey.shape[axis]), zoom), grey, layers) for axis, at in row] for row in rows]
+    width, heights = max(tile.width for row in tiles for tile in row), [max(t.height for t in row) for row in tiles]
+    sheet = Image.new("RGB", (width * len(rows[0]), sum(heights)))
+    for index, row in enumerate(tiles):
+        for column, tile in enumerate(row):
+            sheet.paste(tile, (column * width + (width - tile.width) // 2, sum(heights[:index])))
+    return save_picture(path, sheet)
+
+
+def save_picture(path: Path, picture: Image.Image) -> str:
+    picture.save(path, "JPEG", quality=75, subsampling=0)  # full colour resolution keeps thin lines
+    return str(path)
+
+
+def _tile(cut: Cut, grey: NDArray[np.uint8], layers: Sequence[Layer]) -> Image.Image:
+    pixels = np.repeat(cut.of(grey).astype(np.uint8)[..., None], 3, axis=2)
+    for layer in layers:
+        layer(cut, pixels)
+    tile = Image.fromarray(pixels).transpose(Image.Transpose.ROTATE_90)
+    for side, column in zip(_SIDES[cut.axis], (3, tile.width - 10), strict=True):
+        ImageDraw.Draw(tile).text((column, 3), side, "white")
+    return tile

@@ -1,0 +1,33 @@
+"""How well a segmentation agrees with a truth."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+METRICS = {
+    "tp": "True positives, in % of the truth",
+    "fp": "False positives, in % of the truth (Li et al. 2006)",
+    "fp_of_result": "False positives, in % of the result (Chen 2007)",
+    "dice": "Twice the overlap, over the sum of both volumes",
+    "jaccard": "The overlap over the union",
+    "sensitivity": "The share of the truth that was found",
+    "specificity": "The share of the image's other voxels that was left out",
+}
+
+
+def overlap(result: NDArray[np.bool_], truth: NDArray[np.bool_]) -> dict[str, float | None]:
+    """The METRICS of two masks. A ratio with nothing to divide by is None."""
+    hits, found, true = (int(np.count_nonzero(mask)) for mask in (result & truth, result, truth))
+    false = found - hits
+
+    def ratio(part: float, whole: int) -> float | None:
+        return part / whole if whole else None
+
+    return {
+        "tp": ratio(100 * hits, true),
+        "fp": ratio(100 * false, true),
+        "fp_of_result": ratio(100 * false, found),
+        "dice": ratio(2 * hits, found + true),
+        "jaccard": ratio(hits, true + false),
+        "sensitivity": ratio(hits, true),
+        "specificity": ratio(truth.size - true - false, truth.size - true),
+    }

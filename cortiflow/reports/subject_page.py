@@ -1,0 +1,68 @@
+"""`sub-XX.html`, from the records of a subject's scans and the figures stored beside them."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cortiflow import files
+from cortiflow.bids_specs.derivatives import dataset_name
+from cortiflow.bids_specs.records import Record
+from cortiflow.reports.citations import methods_text
+from cortiflow.reports.figure_store import read_figures
+from cortiflow.reports.html import render
+from cortiflow.reports.quality import worst_first
+
+_ROOM_BYTES = 5_400_000  # for figures, which grow by a third as text; with the viewer's code, under 10 MB
+
+
+@dataclass(frozen=True)
+class Section:
+    record: Record
+    figures: dict[str, bytes]
+
+    def with_viewer(self, size: str) -> "Section":
+        kept = (name for name in self.figures if not name.startswith("viewer-") or name.startswith(f"viewer-{size}-"))
+        return Section(self.record, {name: self.figures[name] for name in kept})
+
+    @property
+    def size(self) -> int:
+        return 10_000 + sum(map(len, self.figures.values()))
+
+    @property
+    def volumes(self) -> dict[str, bytes]:
+        viewed = (name for name in self.figures if name.startswith("viewer-"))
+        return {name.split("-")[2].split(".")[0]: self.figures[name] for name in viewed}
+
+    @property
+    def histogram(self) -> dict[str, list[float]]:
+        return dict(json.loads(self.figures.get("histogram.json", "{}")))
+
+    @property
+    def methods(self) -> tuple[str, list[str]]:
+        return methods_text(self.record.steps, self.record.version)
+
+
+def write_subject_page(records: Sequence[Record], output_dir: Path) -> Path:
+    """Scans that do not fit, after the worst, each get a page beside their record."""
+    subject, name = records[0].subject, dataset_name(output_dir)
+    sections = [Section(record, read_figures(record, output_dir)) for record in worst_first(records)]
+    shown, room, elsewhere = list[Section](), _ROOM_BYTES, {}
+    for section in _sized(sections):
+        own_page = section.record.path(output_dir).with_suffix(".html")
+        if (room := room - section.size) >= 0 or not shown:
+            shown.append(section)
+            own_page.unlink(missing_ok=True)
+        else:
+            alone = render("subject.html", subject=subject, dataset=name, sections=[section], records=[], elsewhere={})
+            files.write_text(own_page, alone)
+            elsewhere[section.record.label] = own_page.relative_to(output_dir).as_posix()
+    listed = [section.record for section in sections] if len(sections) > 1 else []
+    page = render("subject.html", subject=subject, dataset=name, sections=shown, records=listed, elsewhere=elsewhere)
+    files.write_text(output_dir / f"{subject}.html", page, scratch=output_dir / subject / "log")
+    return output_dir / f"{subject}.html"
+
+
+def _sized(sections: Sequence[Section]) -> list[Section]:
+    fine = [section.with_viewer("fine") for section in sections]
+    return fine if sum(each.size for each in fine) <= _ROOM_BYTES else [each.with_viewer("coarse") for each in sections]

@@ -1,0 +1,34 @@
+"""Thickness on the lateral and medial faces of both hemispheres."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from cortiflow.algorithms.surface.mesh import vertex_normals
+from cortiflow.algorithms.surface.render import visible_vertices
+from cortiflow.algorithms.types import FloatArray, IntArray
+from cortiflow.reports.mosaic import coloured, save_picture
+
+_HEIGHT, _WIDTH = 320, 400
+_VIEWS = (("L", "lateral", 1), ("L", "medial", -1), ("R", "medial", 1), ("R", "lateral", -1))  # 1 looks rightwards
+_MEDIAL_WALL = 150  # grey
+
+
+def draw_thickness(path: Path, hemispheres: Mapping[str, tuple[FloatArray, IntArray, FloatArray]]) -> str:
+    """Each of L and R has its vertices in RAS, its faces, and its thickness."""
+    sheet = Image.new("RGB", (len(_VIEWS) * _WIDTH, _HEIGHT))
+    for column, (hemi, name, direction) in enumerate(_VIEWS):
+        vertices, faces, thickness = hemispheres[hemi]
+        points = vertices[:, ::-1] * [-1, -direction, direction]
+        low, high = points.min(axis=0), points.max(axis=0)
+        zoom = 0.92 * min(np.array([_HEIGHT, _WIDTH]) / (high - low)[:2])
+        points = np.ascontiguousarray((points - (low + high) / 2) * zoom + [_HEIGHT / 2, _WIDTH / 2, 0])
+        colours = coloured(thickness, "thickness")
+        colours[thickness == 0] = _MEDIAL_WALL
+        light = 0.3 + 0.7 * np.abs(vertex_normals(points, faces)[:, 2:])
+        palette = np.vstack([colours * light, [0, 0, 0]]).astype(np.uint8)  # the last is for no vertex
+        sheet.paste(Image.fromarray(palette[visible_vertices(points, faces, _HEIGHT, _WIDTH)]), (column * _WIDTH, 0))
+        ImageDraw.Draw(sheet).text((column * _WIDTH + 6, 4), f"{hemi} {name}", "white", font_size=14)
+    return save_picture(path, sheet)

@@ -1,0 +1,55 @@
+"""The tables of the group level."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cortiflow import files
+from cortiflow.bids_specs.spreadsheets import as_text
+from cortiflow.reports.columns import COLUMNS
+from cortiflow.reports.overlap import METRICS
+
+Row = Mapping[str, Any]
+
+
+def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(COLUMNS[kind]))
+
+
+def write_table(kind: str, frame: pd.DataFrame, path: Path) -> Path:
+    """Write a TSV file, and beside it a JSON file to explain its columns."""
+    cells = frame.map(lambda cell: as_text(cell) or None if isinstance(cell, str) else cell)
+    text = cells.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.4f", lineterminator="\n")
+    files.write_text(path, text)
+    dictionary = {
+        name: {"Description": description} | ({"Units": unit} if unit else {})
+        for name, (description, unit) in COLUMNS[kind].items()
+    }
+    files.write_json(path.with_suffix(".json"), dictionary)
+    return path
+
+
+def overlap_summary(overlap: pd.DataFrame) -> str:
+    """A line for each structure: the number of scans, the worst Dice, and the mean of each metric."""
+    by_structure = overlap.astype(dict.fromkeys(METRICS, float)).groupby("structure", sort=False)
+    summary = by_structure[["dice", *(name for name in METRICS if name != "dice")]].mean()
+    summary.insert(0, "scans", by_structure.size())
+    summary.insert(2, "worst_dice", by_structure["dice"].min())
+    return str(summary.reset_index().to_string(index=False, float_format="%.3f", na_rep="n/a"))
+
+
+def comparison_summary(scores: pd.DataFrame) -> str:
+    """Mean and SD of each method, over the scans that all methods with that structure have."""
+    lines = []
+    for structure, rows in scores.groupby("structure", sort=False):
+        common = rows[rows.groupby("scan")["method"].transform("size") == rows["method"].nunique()]
+        for method in rows["method"].unique():
+            own = common[common["method"] == method][list(METRICS)].astype(float)
+            line = {"structure": structure, "method": method, "scans": len(own)}
+            for name, digits in (("dice", 3), ("jaccard", 3), ("tp", 1), ("fp", 1), ("fp_of_result", 1)):
+                spread = f" +/- {own[name].std():.{digits}f}" if len(own) > 1 else ""
+                line[name] = f"{own[name].mean():.{digits}f}{spread}".replace("nan", "n/a")
+            lines.append(line | {"worst_dice": own["dice"].min()})
+    return str(pd.DataFrame(lines).to_string(index=False, float_format="%.3f", na_rep="n/a"))

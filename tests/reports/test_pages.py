@@ -1,0 +1,139 @@
+"""The reports in a real browser."""
+
+import io
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+from cortiflow.bids_specs.records import find_records
+from cortiflow.reports.figure_store import read_figures, store_figures
+from cortiflow.reports.subject_page import write_subject_page
+from tests.support import SMALL, cortiflow, make_bids, record
+
+MARKUP = '<img src=x onerror="alert(1)"><b id="planted">&amp;'
+QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--use-angle=swiftshader", "--enable-unsafe-swiftshader", *QUIET]
+        )
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a copy of a page, alone in a folder as if it had been mailed. It must not complain or fetch."""
+    page, complaints, requests = browser.new_page(viewport={"width": 1366, "height": 768}), [], []
+    page.set_default_timeout(120_000)
+    page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("request", lambda request: request.url.startswith(("data:", "blob:")) or requests.append(request.url))
+    mailed = tmp_path / "mailed.html"
+
+    def open_page(path):
+        page.goto(shutil.copy(path, mailed).as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert (complaints, set(requests)) == ([], {mailed.as_uri()})
+
+
+def column(page, number, table="scans"):
+    return page.locator(f"#{table} tbody td:nth-child({number})").all_inner_texts()
+
+
+def test_a_subjects_page_is_whole_and_its_viewer_draws_and_scrolls(visit, finished_study):
+    page = visit(finished_study / "out/sub-demo.html")
+    page.wait_for_selector("figure[data-showing=ribbon]")
+    titles = {"Brain mask", "Tissues", "Surfaces", "Thickness", "Bias field", "Histogram", "Errors: ribbon"}
+    assert {*titles, "Time by stage", "Overlap with the truth"} <= set(page.locator("h3").all_inner_texts())
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    text = page.inner_text("body")
+    assert ("Goldenberg R" in text, "Mirajkar" in text) == (True, False)
+
+    def pixels():
+        return np.asarray(Image.open(io.BytesIO(page.locator("canvas").screenshot())).convert("RGB"), int)
+
+    before = pixels()
+    assert np.mean(before[..., 1] > 60) > 0.15  # a head
+    assert np.mean(before[..., 0] > before[..., 2] + 30) > 0.03  # with its ribbon
+    page.locator("canvas").hover(position={"x": 300, "y": 200})
+    page.mouse.wheel(0, 120)
+    page.wait_for_function("document.querySelector('output').value.endsWith('mm')")
+    assert np.mean(pixels() != before) > 0.01
+
+
+def test_five_thousand_scans_are_ranked_sorted_and_linked(visit, finished_study, tmp_path):
+    (model,), rng, out = find_records(finished_study / "out"), np.random.default_rng(0), tmp_path / "out"
+    for number in range(5000):
+        measures = model.measures | {"mask_ml": 2000.0 if number == 77 else rng.uniform(1200, 1500)}
+        measures |= {"noise_pct": 60.0} if number == 4321 else {}
+        status = "failed" if number == 12 else "done"
+        name = f"sub-{number}"
+        copy = replace(model, name=name, folder=f"{name}/anat", measures=measures, status=status)
+        replace(copy, steps={}, inputs={}, outputs={}, files=[]).save(out)
+    assert cortiflow(finished_study / "bids", out, "group").returncode == 1
+    page = visit(out / "group.html")
+    assert column(page, 1)[:2] == ["sub-12_T1w", "sub-4321_T1w"]
+    assert page.locator("svg a").first.get_attribute("href") == "sub-77.html#sub-77_T1w"
+    for descending in (False, True):
+        page.click("#scans th:text-is('mask_ml')")
+        volumes = list(map(float, column(page, 5)))
+        assert volumes == sorted(volumes, reverse=descending)
+        assert volumes[0] == (2000 if descending else 1200)
+    page.locator("input[type=search]").first.fill("sub-4999_")
+    assert column(page, 1) == ["sub-4999_T1w"]
+    assert all("±" in cell for cell in column(page, 6, "overlap"))
+
+
+def test_markup_stays_text_and_a_failed_scan_has_a_page(visit, tmp_path):
+    bids, out = make_bids(tmp_path / MARKUP, {"sub-1/anat/sub-1_T1w.nii": b"damaged"}), tmp_path / "out"
+    (bids / "dataset_description.json").write_text(json.dumps({"Name": f"</script>{MARKUP}", "BIDSVersion": "1.10.0"}))
+    assert [cortiflow(bids, out, level).returncode for level in ("participant", "group")] == [1, 1]
+    for name in ("sub-1.html", "group.html"):
+        page = visit(out / name)
+        assert page.locator("#planted").count() == 0
+        assert page.inner_text("header p") == f"</script>{MARKUP}"
+        assert f"{MARKUP}/sub-1/anat/sub-1_T1w.nii: the file is truncated" in page.inner_text("body")
+
+
+def test_no_text_cell_can_become_a_formula(study):
+    (scan,) = find_records(study / "out")
+    names = ["=1+1", " +1", "-1", "@SUM(1)", 'a\t=1\n="2"']
+    replace(scan, regions=[{"region": name, "thickness_mm": -1.0} for name in names]).save(study / "out")
+    assert cortiflow(study / "bids", study / "out", "group").returncode == 0
+    table = pd.read_csv(study / "out/group/regions.tsv", sep="\t")
+    assert table.region.tolist() == ["'=1+1", "'+1", "'-1", "'@SUM(1)", 'a =1 ="2"']
+    assert (table.thickness_mm == -1).all()
+
+
+def test_reports_come_back_without_the_work_folder(study):
+    shutil.rmtree(study / "out/.work")
+    page = (study / "out/sub-demo.html").read_bytes()
+    (study / "out/sub-demo.html").unlink()
+    before = record(study / "out")
+    assert cortiflow(study / "bids", study / "out", "participant", "--reports-only", *SMALL).returncode == 0
+    assert ((study / "out/sub-demo.html").read_bytes(), record(study / "out")) == (page, before)
+
+
+def test_a_subject_with_many_scans_stays_under_ten_megabytes(study):
+    (model,), out = find_records(study / "out"), study / "out"
+    records = [replace(model, name=f"sub-demo_run-{run}") for run in range(12)]
+    for each in records:
+        store_figures(each, out, read_figures(model, out))
+    page, others = write_subject_page(records, out), list(out.glob("sub-demo/log/*.html"))
+    assert page.stat().st_size < 10e6
+    assert others
+    assert page.read_text().count("<section id=") + len(others) == 12
+    assert all(path.name in page.read_text() for path in others)

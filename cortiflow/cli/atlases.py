@@ -1,0 +1,31 @@
+"""Checks of --atlas, made before any work starts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cortiflow.algorithms.numerics.sampling import nearest, transform, within
+from cortiflow.bids_specs.atlases import Atlas, find_atlas, read_atlas
+from cortiflow.errors import UsageError
+from cortiflow.template import load_template
+
+_LEAST_INSIDE = 0.85  # of the labelled voxels; an atlas drawn generously spills over the template's brain
+
+
+def check_atlases(choices: Sequence[str]) -> None:
+    found = [find_atlas(choice) for choice in choices]
+    if len({files.name for files in found}) < len(found):
+        raise UsageError(f"Two atlases would have one name: {', '.join(files.name for files in found)}. Rename one.")
+    for files in found:
+        if (inside := _share_in_brain(read_atlas(files.volume, files.table))) < _LEAST_INSIDE:
+            raise UsageError(
+                f"The atlas {files.volume} is not in MNI space: {1 - inside:.0%} of its labelled voxels lie outside "
+                "the template's brain. Register it to MNI152, or repair its affine."
+            )
+
+
+def _share_in_brain(atlas: Atlas) -> float:
+    template = load_template()
+    voxels = transform(np.linalg.inv(template.affine) @ atlas.affine, np.argwhere(atlas.labels > 0).T.astype(float))
+    inside = within(voxels, template.zones.shape) & nearest(template.tissues.sum(axis=0) > 0, voxels)
+    return float(inside.mean()) if inside.size else 0.0

@@ -1,0 +1,96 @@
+"""The group level: tables and a page from the records that the participant level left."""
+
+import sys
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cortiflow.bids_specs.records import Record
+from cortiflow.bids_specs.scans import entities_of
+from cortiflow.bids_specs.validation import check_dataset
+from cortiflow.cli.checks import check_folders, make_writable
+from cortiflow.errors import UsageError
+from cortiflow.execution.survey import survey
+from cortiflow.reports import tables
+from cortiflow.reports.group_page import write_group_page
+from cortiflow.reports.quality import concern, verdict
+from cortiflow.reports.scoring import score_scan
+from cortiflow.settings import Settings
+
+
+def run_group(settings: Settings) -> int:
+    records = _chosen_records(settings)
+    if settings.dry_run:
+        print(f"{len(records)} scans would be tabulated in {settings.output_dir / 'group'}")
+        return 0
+    problems = [f"{r.label} {r.status}. {r.error}".strip() for r in records if r.status != "done"]
+    for record in records:
+        if settings.truth_dir and record.status == "done":  # the stored record keeps its own scores
+            record.overlap, unscored = score_scan(settings.output_dir, settings.truth_dir, record.folder, record.name)
+            problems += unscored
+    tabulate(records, settings)
+    for problem in problems:
+        print(f"error: {problem}", file=sys.stderr)
+    return int(bool(problems))
+
+
+def tabulate(records: Sequence[Record], settings: Settings) -> None:
+    folder = settings.output_dir / "group"
+    make_writable(folder, "group")
+    written = [tables.write_table("scans", _scans_table(records), folder / "scans.tsv")]
+    overlap = overlap_table(records)
+    regions = tables.table("regions", (_identity(record) | row for record in records for row in record.regions))
+    for kind, frame in (("overlap", overlap), ("regions", regions)):
+        if not frame.empty or (folder / f"{kind}.tsv").exists():  # an earlier table must not go stale
+            written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv"))
+    written.append(write_group_page(records, overlap, settings.output_dir))
+    if settings.atlases and regions.empty:
+        print("warning: there are no regions to tabulate. Give --atlas at the participant level.", file=sys.stderr)
+    if not overlap.empty:
+        print(tables.overlap_summary(overlap))
+    elif settings.truth_dir:
+        print(f"warning: no finished scan has a truth in {settings.truth_dir}", file=sys.stderr)
+    done = sum(record.status == "done" for record in records)
+    print(f"{done} of {len(records)} scans done. Wrote {', '.join(map(str, written))}")
+
+
+def _chosen_records(settings: Settings) -> list[Record]:
+    check_dataset(settings.bids_dir, skip_validation=settings.skip_bids_validation)
+    check_folders(settings)
+    sessions = {label.removeprefix("ses-") for label in settings.session_labels}
+    records = [
+        record
+        for record in survey(settings.output_dir, settings.participant_labels).records
+        if not sessions or entities_of(record.name).get("ses") in sessions
+    ]
+    named = {f"sub-{label.removeprefix('sub-')}" for label in settings.participant_labels}
+    if absent := sorted(named - {record.subject for record in records}):
+        raise UsageError(f"{settings.output_dir} holds no results of {', '.join(absent)}. Check --participant-label.")
+    if not records:
+        raise UsageError(f"{settings.output_dir} holds no results of these scans. Run the participant level first.")
+    return records
+
+
+def _identity(record: Record) -> dict[str, str]:
+    return {"participant_id": record.subject, "scan": record.name, "contrast": record.suffix}
+
+
+def overlap_table(records: Sequence[Record]) -> pd.DataFrame:
+    return tables.table("overlap", (_identity(record) | row for record in records for row in record.overlap))
+
+
+def _scans_table(records: Sequence[Record]) -> pd.DataFrame:
+    rows = (
+        {
+            **_identity(record),
+            "status": record.status,
+            "verdict": verdict(record),
+            "concern": concern(record) if record.status == "done" else None,
+            "flags": ",".join(record.flags),
+            **record.measures,
+            "seconds": sum(record.seconds.values()) or None,
+            "notes": "; ".join(filter(None, [record.error, *record.flags.values()])),
+        }
+        for record in records
+    )
+    return tables.table("scans", rows)

@@ -1,0 +1,116 @@
+"""The options that commands share. None has a default here: what is not given comes from --config, or Settings."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cortiflow.settings import METHODS, SPACES, STAGES, TEMPLATE
+
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+_LABELS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
+
+
+def add_choice_of_scans(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scans").add_argument
+    add(
+        "--participant-label", "--participant_label", dest="participant_labels", **_LABELS,
+        help="these participants only, with or without sub-",
+    )  # fmt: skip
+    add(
+        "--session-label", "--session_label", dest="session_labels", **_LABELS,
+        help="these sessions only, with or without ses-",
+    )  # fmt: skip
+    add("--bids-filter-file", type=path, metavar="FILE", help="JSON with the entities that scans must have")
+    add("--skip-bids-validation", "--skip_bids_validation", **_SWITCH, help="do not check the data set's metadata")
+
+
+def add_truth_and_edits(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("other inputs").add_argument
+    add("--truth", dest="truth_dir", type=path, metavar="DIR", help="score against these derivatives")
+    add("--edits", dest="edits_dir", type=path, metavar="DIR", help="your corrections: masks and seeds")
+
+
+def add_processing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("methods").add_argument
+    for stage, table in METHODS.items():
+        add(f"--{stage}", choices=list(table), help=f"the {stage} method; default: {next(iter(table))}")
+    add("--until", choices=STAGES, help="the last stage to run; default: cortex")
+    add("--voxel-mm", type=Number(float, 0.25, 4), metavar="MM", help="the working grid's voxel size; default: 1")
+    add("--config", type=path, metavar="FILE", help="TOML with options and the methods' parameters")
+
+    add = parser.add_argument_group("outputs").add_argument
+    add(
+        "--atlas", dest="atlases", action="append", type=name_or_path, metavar="ATLAS",
+        help="measure regions: desikan, or a label volume in MNI space with a .tsv of names beside it; may be repeated",
+    )  # fmt: skip
+    add(
+        "--output-spaces", nargs="+", action="extend", choices=SPACES, metavar="SPACE",
+        help=f"{TEMPLATE} adds volumes in that space, and transforms; the scan's own and fsaverage5 are always written",
+    )  # fmt: skip
+    add("--reports-only", **_SWITCH, help="compute nothing; write the reports again from the stored results")
+    add("--write-graph", **_SWITCH, help="write each scan's graph beside its record, in Graphviz's language")
+
+    add = parser.add_argument_group("resources").add_argument
+    add(
+        "--nprocs", "--n_cpus", "--nthreads", "--n-cpus", type=Number(int, 1, 4096), metavar="N",
+        help="cores to use in all; default: all that this process may use, or 2 for each SLURM task",
+    )  # fmt: skip
+    add(
+        "--omp-nthreads", type=Number(int, 1, 4096), metavar="N",
+        help="threads for each scan; default: the cores, shared among the scans",
+    )  # fmt: skip
+    add(
+        "--mem-gb", "--mem_gb", type=Number(float, 0.1, 100_000), metavar="GB",
+        help="memory to use in all; default: the machine's, or 2 for each core of a SLURM task",
+    )  # fmt: skip
+    add("-w", "--work-dir", type=path, metavar="DIR", help="the cache; default: OUTPUT_DIR/.work")
+    add("--prune-work-dir", **_SWITCH, help="remove each finished scan from the cache")
+    add("--use-plugin", type=name_or_path, metavar="PLUGIN", help="a Nipype plugin: its name, or a YAML file")
+    add("--stop-on-first-crash", **_SWITCH, help="stop when a scan fails")
+
+
+def add_slurm(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("cluster").add_argument
+    add("--slurm", **_SWITCH, help="submit what is missing as one job array, and then the group step")
+    add("--slurm-account", metavar="NAME", help="the account to charge")
+    add("--slurm-partition", metavar="NAME", help="the partition to run in")
+    add("--slurm-time", type=slurm_time, metavar="TIME", help="each task's limit; default: 10 minutes, and 5 a scan")
+    add(
+        "--slurm-chunk", type=Number(int, 1, 100_000), metavar="N",
+        help="participants for each task; default: as few as keep the array to 200 tasks",
+    )  # fmt: skip
+    add("--slurm-max-running", type=Number(int, 1, 100_000), metavar="N", help="tasks at once; default: 50")
+    add("--slurm-args", metavar="TEXT", help="more arguments for sbatch, as in --slurm-args='--qos=long'")
+    add("--wait", **_SWITCH, help="with --slurm: stay until the jobs have ended, and show their status")
+    add("--dry-run", **_SWITCH, help="change nothing; list the scans to run, or with --slurm print the script")
+
+
+def path(text: str) -> Path:
+    return Path(text).expanduser().absolute()
+
+
+def name_or_path(text: str) -> str:
+    """A bare word is a name that we know. Paths become absolute, because jobs start elsewhere."""
+    return text if text.isalpha() and not Path(text).is_file() else str(path(text))
+
+
+def slurm_time(text: str) -> str:
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){0,2}", text):
+        raise argparse.ArgumentTypeError(f"{text} is not minutes, HH:MM:SS or DAYS-HH:MM:SS")
+    return text
+
+
+class Number:
+    def __init__(self, kind: Callable[[str], float], low: float, high: float) -> None:
+        self.kind, self.low, self.high = kind, low, high
+
+    def __call__(self, text: str) -> float:
+        try:
+            if self.low <= (value := self.kind(text)) <= self.high:
+                return value
+        except ValueError:
+            pass
+        noun = "whole number" if self.kind is int else "number"
+        raise argparse.ArgumentTypeError(f"{text} is not a {noun} between {self.low} and {self.high}")

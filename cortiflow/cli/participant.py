@@ -1,0 +1,107 @@
+"""The participant level."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+
+from cortiflow.bids_specs.derivatives import describe_dataset
+from cortiflow.bids_specs.edits import all_edits
+from cortiflow.bids_specs.records import Record, find_records
+from cortiflow.bids_specs.scans import Scan, find_scans
+from cortiflow.bids_specs.validation import check_dataset, harmless_faults
+from cortiflow.cli.checks import check_folders, make_writable
+from cortiflow.cli.progress import Progress
+from cortiflow.errors import UsageError
+from cortiflow.execution.pool import run_scans
+from cortiflow.settings import Settings
+
+
+def run_participants(settings: Settings) -> int:
+    """Process the scans, and print their scores if they have a truth."""
+    scans, warnings = prepare(settings)
+    if settings.reports_only and not settings.dry_run:
+        return write_reports(scans, settings)
+    if settings.slurm or settings.dry_run:
+        from cortiflow.cli import slurm
+
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        return (slurm.print_plan if settings.dry_run else slurm.submit_scans)(scans, settings)
+    records = process_scans(scans, warnings, settings)
+    if any(record.overlap for record in records):
+        from cortiflow.cli.group import overlap_table  # pandas is slow to import
+        from cortiflow.reports.tables import overlap_summary
+
+        print(overlap_summary(overlap_table(records)))
+    return int(any(record.status != "done" for record in records))
+
+
+def write_reports(scans: Sequence[Scan], settings: Settings) -> int:
+    """`--reports-only`."""
+    from cortiflow.execution.pages import refresh_page
+
+    subjects = dict.fromkeys(scan.subject for scan in scans)
+    absent = [subject for subject in subjects if not find_records(settings.output_dir, [subject])]
+    if len(absent) == len(subjects):
+        raise UsageError(f"{settings.output_dir} holds no results to report. Run without --reports-only first.")
+    for subject in subjects:
+        if subject in absent:
+            print(f"warning: {subject} has no results to report", file=sys.stderr)
+        else:
+            print(f"Wrote {refresh_page(subject, settings.output_dir)}")
+    return 0
+
+
+def prepare(settings: Settings) -> tuple[list[Scan], list[str]]:
+    """Check all that can be checked before any work, and set up the folders. Returns the scans, and warnings."""
+    check_dataset(settings.bids_dir, skip_validation=settings.skip_bids_validation)
+    labels = settings.participant_labels
+    scans, warnings = find_scans(settings.bids_dir, labels, settings.session_labels, settings.bids_filter)
+    if not settings.skip_bids_validation:
+        warnings += harmless_faults(settings.bids_dir, scans, whole=not labels)
+    return scans, warnings + set_up(scans, settings)
+
+
+def set_up(scans: Sequence[Scan], settings: Settings) -> list[str]:
+    """Check the options against the scans, and make the folders. Returns warnings."""
+    warnings = []
+    check_folders(settings)
+    if settings.atlases:
+        from cortiflow.cli.atlases import check_atlases  # numba is slow to import
+
+        check_atlases(settings.atlases)
+    if settings.use_plugin:
+        from cortiflow.execution.nipype_plugins import read_plugin
+
+        read_plugin(settings.use_plugin)
+    if settings.edits_dir and not any(all_edits(scan, settings.edits_dir) for scan in scans):
+        warnings.append(
+            f"{settings.edits_dir} has no edit named for these scans, such as {scans[0].name}_desc-cut_mask.nii.gz"
+        )
+    if not (settings.dry_run or settings.reports_only):
+        make_writable(settings.work_dir, "work")
+        make_writable(settings.output_dir, "output")
+        describe_dataset(settings.output_dir, settings.bids_dir)
+    return warnings
+
+
+def process_scans(scans: Sequence[Scan], warnings: Sequence[str], settings: Settings) -> list[Record]:
+    records = []
+    with Progress(len(scans), settings.logs_dir / f"{settings.run_name}.log") as progress:
+        for warning in warnings:
+            progress.say(f"warning: {warning}")
+        with closing(run_scans(scans, settings, progress)) as ended:
+            for record in ended:
+                progress.scan_ended(record)
+                records.append(record)
+                if settings.stop_on_first_crash and record.status != "done":
+                    progress.say("stopping, as --stop-on-first-crash asks")
+                    break
+        if settings.truth_dir and not any(record.overlap for record in records):
+            progress.say(f"warning: nothing was scored: no finished scan has a usable truth in {settings.truth_dir}")
+        if not settings.prune_work_dir:
+            progress.say(f"The cache in {settings.work_dir} speeds up later runs, and may be deleted.")
+        failed = sorted(record.label for record in records if record.status != "done")
+        outcome = f"; failed: {', '.join(failed)}" if failed else ""
+        progress.say(f"{len(records) - len(failed)} of {len(scans)} scans done, in {settings.output_dir}{outcome}")
+    return records

@@ -1,0 +1,33 @@
+"""`cortiflow scan`: one file, with no data set around it."""
+
+from cortiflow.bids_specs.records import find_records
+from cortiflow.bids_specs.scans import Scan, lone_scan
+from cortiflow.cli.group import tabulate
+from cortiflow.cli.participant import process_scans, set_up, write_reports
+from cortiflow.errors import UsageError
+from cortiflow.execution import freshness
+from cortiflow.settings import Settings
+
+
+def run_scan(settings: Settings, suffix: str | None, participant: str | None) -> int:
+    """The file takes the place of the data set in the settings."""
+    scan = lone_scan(settings.bids_dir, suffix, participant)
+    _refuse_to_replace_another(scan, settings)
+    warnings = set_up([scan], settings)
+    if settings.reports_only:
+        return write_reports([scan], settings)
+    (record,) = process_scans([scan], warnings, settings)
+    tabulate(find_records(settings.output_dir), settings)
+    print(f"The report is {settings.output_dir / scan.subject}.html")
+    return int(record.status != "done")
+
+
+def _refuse_to_replace_another(scan: Scan, settings: Settings) -> None:
+    """Files in different folders often have one name, such as T1.mgz."""
+    for record in find_records(settings.output_dir, [scan.subject]):
+        same_file = record.source == str(scan.path) or freshness.unchanged({"scan": scan.path}, record.inputs)
+        if record.name == scan.name and record.files and not (same_file and record.suffix == scan.suffix):
+            raise UsageError(
+                f"{settings.output_dir} holds {record.label} already, from {record.source}. "
+                f"Name {scan.path} apart with --participant-label."
+            )

@@ -1,0 +1,84 @@
+"""The batch scripts. Each holds its own settings, so later changes to a config file cannot reach a waiting job."""
+
+import math
+import shlex
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from cortiflow.errors import UsageError
+from cortiflow.execution.stored_settings import as_config
+from cortiflow.settings import Settings
+
+_MINUTES_TO_START = 10  # a first run compiles, and shared disks are slow
+_MINUTES_A_SCAN = 5  # at 1 mm: several times what a laptop needs
+_GB_A_CORE = 2.0
+_GROUP_MINUTES = 30
+_GROUP_GB = 4.0
+
+
+def array_script(settings: Settings, chunks: Sequence[Sequence[str]], most_scans: int, gb_a_scan: float) -> str:
+    """Each task takes one chunk of participants."""
+    minutes = _MINUTES_TO_START + math.ceil(_MINUTES_A_SCAN * most_scans / min(settings.voxel_mm, 1) ** 3)
+    options = {
+        "job-name": "cortiflow",
+        "array": f"0-{len(chunks) - 1}%{settings.slurm_max_running}",
+        "cpus-per-task": settings.nprocs,
+        "mem": _megabytes(settings.mem_gb or max(_GB_A_CORE * settings.nprocs, gb_a_scan)),
+        "time": settings.slurm_time or minutes,
+    }
+    words = ["participant", "--config", "/dev/stdin", "--work-dir", settings.work_dir, "--nprocs", settings.nprocs]
+    for name in ("omp_nthreads", "mem_gb", "use_plugin", "prune_work_dir", "write_graph", "stop_on_first_crash"):
+        if value := getattr(settings, name):
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [value])]
+    listing = "".join(f"    {shlex.quote(' '.join(chunk))}\n" for chunk in chunks)
+    return (
+        f"{_header(settings, options, 'slurm-%A_%a.log')}\nchunks=(\n{listing})\n"
+        'read -r -a participants <<<"${chunks[$SLURM_ARRAY_TASK_ID]}"\n'
+        f"{_command(settings, words)} --participant-label \"${{participants[@]}}\" <<'END OF SETTINGS'\n"
+        f"{as_config(replace(settings, participant_labels=()))}END OF SETTINGS\n"
+    )
+
+
+def group_script(settings: Settings, after: Iterable[str], *, score: bool = False) -> str:
+    """It tabulates the whole output folder, once the jobs in `after` have ended in any way."""
+    options = {
+        "job-name": "cortiflow-group",
+        "mem": _megabytes(settings.mem_gb or _GROUP_GB),
+        "time": settings.slurm_time or _GROUP_MINUTES,
+    }
+    if jobs := sorted(after):
+        options["dependency"] = ":".join(["afterany", *jobs])
+    words = [
+        "group",
+        "--skip-bids-validation",
+        *(["--truth", settings.truth_dir] if score and settings.truth_dir else []),
+    ]
+    return f"{_header(settings, options, 'slurm-%j.log')}\n{_command(settings, words)}\n"
+
+
+def _header(settings: Settings, options: Mapping[str, object], log_name: str) -> str:
+    if set(logs := str(settings.logs_dir)) & set("\\\n\r"):
+        raise UsageError(f"SLURM cannot write logs into {logs!r}, which has a backslash or a line break. Rename it.")
+    options = dict(options) | {
+        "account": settings.slurm_account,
+        "partition": settings.slurm_partition,
+        "output": f"{logs.replace('%', '%%')}/{log_name}",
+    }
+    lines = [f"--{name}={shlex.quote(str(value))}" for name, value in options.items() if value]
+    try:
+        lines += [shlex.join(shlex.split(settings.slurm_args))] if settings.slurm_args.strip() else []
+    except ValueError as error:
+        raise UsageError(f"--slurm-args cannot be split into words: {error}.") from error
+    if any("\n" in line for line in lines):
+        raise UsageError("A SLURM option has a line break in it. Remove that.")
+    return "#!/bin/bash\n" + "".join(f"#SBATCH {line}\n" for line in lines)
+
+
+def _command(settings: Settings, words: Sequence[object]) -> str:
+    start = [sys.executable, "-P", "-m", "cortiflow", settings.bids_dir, settings.output_dir]
+    return "exec " + shlex.join(map(str, [*start, *words, *["-v"] * settings.verbose]))
+
+
+def _megabytes(gb: float) -> str:
+    return f"{math.ceil(gb * 1024)}M"

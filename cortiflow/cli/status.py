@@ -1,0 +1,31 @@
+"""`cortiflow status`: what is done, and what is not and why."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+from cortiflow.errors import UsageError
+from cortiflow.execution.survey import survey
+
+_ORDER = ("done", "running", "queued", "failed")
+_MOST_LISTED = 10  # of those that only need patience
+
+
+def run_status(output_dir: Path) -> int:
+    """Exit status 1 if a scan has failed, or was stopped before its end."""
+    found = survey(output_dir)
+    if not found.records:
+        raise UsageError(f"{output_dir} holds no results and no submitted jobs. Give a run's output folder.")
+    states = {record.label: record.status if record.status in _ORDER else "failed" for record in found.records}
+    counts = Counter(states.values())
+    print(", ".join(f"{counts[state]} {state}" for state in _ORDER))
+    for state in _ORDER[1:]:
+        members = [record for record in found.records if states[record.label] == state]
+        listed = members if state == "failed" else members[:_MOST_LISTED]
+        for record in listed:
+            print(f"{state:8}{record.label}  {record.error}".rstrip())
+        if len(listed) < len(members):
+            print(f"{state:8}and {len(members) - len(listed)} more")
+    for warning in found.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return int(counts["failed"] > 0)

@@ -1,0 +1,58 @@
+import re
+import subprocess
+import sys
+
+import nibabel as nb
+import numpy as np
+import pytest
+
+import cortiflow
+from tests.support import ROOT, voxels
+
+SCAN = "bids/sub-demo/anat/sub-demo_T1w.nii.gz"
+
+
+def run_example(name, *words):
+    done = subprocess.run([sys.executable, ROOT / "examples" / name, *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return {name: float(value) for name, value in re.findall(r"^([a-z ]+): ([\d.]+)", done.stdout, re.MULTILINE)}
+
+
+def test_the_example_of_the_api(finished_study, head):
+    printed = run_example("python_api.py", finished_study / SCAN, "2")
+    assert printed["grey matter"] == pytest.approx(np.sum(head.labels == 1) * 0.008, rel=0.1)
+    assert 2 < printed["mean thickness"] < 6
+    assert printed["ribbon in the mask"] == 100
+
+
+def test_the_example_of_a_users_own_workflow(finished_study, head, tmp_path):
+    printed = run_example("own_workflow.py", finished_study / SCAN, tmp_path)
+    assert printed["white matter"] == pytest.approx(np.sum(head.labels == 2) * 0.008, rel=0.05)
+
+
+def test_the_api_gives_the_commands_voxels(finished_study):
+    scan = nb.load(finished_study / SCAN)
+    tissue = cortiflow.classify_tissue(scan, voxel_mm=2)
+    for image, tail in ((tissue.mask, "desc-brain_mask"), (tissue.fractions["WM"], "label-WM_probseg")):
+        assert np.array_equal(image.dataobj, voxels(finished_study / f"out/sub-demo/anat/sub-demo_{tail}.nii.gz"))
+        assert np.array_equal(image.affine, scan.affine)
+    assert scan.get_filename() == str(finished_study / SCAN)
+
+
+def test_overlap_of_one_label():
+    result, truth = (nb.Nifti1Image(np.uint8(row).reshape(1, 2, 2), np.eye(4)) for row in ([1, 2, 2, 0], [2, 2, 1, 0]))
+    assert [cortiflow.overlap(result, truth, label=label)["dice"] for label in (None, 2, 1, 3)] == [1, 0.5, 0, None]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({}, "blank"), ({"method": "watershet"}, "Did you mean watershed"), ({"reach": 2}, "Did you mean reach_mm")],
+)
+def test_bad_input_raises_its_cause(options, message):
+    with pytest.raises(ValueError, match=message):
+        cortiflow.extract_brain(nb.Nifti1Image(np.zeros((50, 50, 50)), np.eye(4)), **options)
+
+
+def test_help_imports_nothing_heavy():
+    program = "import sys, cortiflow.cli.main; print({'numpy', 'nipype', 'rich'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"

@@ -1,0 +1,67 @@
+"""More cores on a batch, and more voxels on one head. The last needs about 10 GB of memory."""
+
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import nibabel as nb
+from measure import Cost, cortiflow, measure, median_cost, print_table, study_of
+from nibabel.affines import rescale_affine, voxel_sizes
+from nibabel.processing import resample_from_to
+
+from cortiflow.bids_specs.scans import lone_scan
+from cortiflow.execution.memory import needed_gb
+from cortiflow.settings import Settings
+
+FINE_MM = 0.46  # ten times the voxels
+TURNS = 3
+
+
+def batch(scans: list[Path], folder: Path) -> None:
+    bids = study_of(folder / "bids", [scans[index % len(scans)] for index in range(6)])
+    measure(cortiflow(bids, folder / "warm", "participant", "--participant-label", 1), cores=2)
+
+    def run(cores: int) -> Cost:
+        shutil.rmtree(out := folder / str(cores), ignore_errors=True)
+        return measure(cortiflow(bids, out, "participant", "--nprocs", cores), cores)
+
+    turns = [(run(1), run(2)) for _ in range(TURNS)]
+    one, two = map(median_cost, zip(*turns, strict=True))
+    print_table(("six heads", *Cost.COLUMNS), [("one core", *one.cells()), ("two cores", *two.cells())])
+    largest = max(sum(path.stat().st_size for path in work.rglob("*")) for work in folder.glob("1/.work/sub-*"))
+    each = ", ".join(f"{alone.wall_s / both.wall_s:.2f}" for alone, both in turns)
+    print(f"Two cores are {one.wall_s / two.wall_s:.2f} times faster (by turn: {each}).")
+    print(f"Largest work folder: {largest / 1e6:.0f} MB.")
+
+
+def finer(scan: Path, path: Path) -> Path:
+    head = nb.load(scan)
+    shape = tuple(
+        round(count * size / FINE_MM) for count, size in zip(head.shape, voxel_sizes(head.affine), strict=True)
+    )
+    resample_from_to(head, (shape, rescale_affine(head.affine, head.shape, (FINE_MM,) * 3, shape)), 1).to_filename(path)
+    return path
+
+
+def resolution(scan: Path, folder: Path) -> None:
+    """The estimate is what --mem-gb and the SLURM script go by."""
+    fine, rows, costs = finer(scan, folder / "fine.nii.gz"), [], []
+    for index, (path, scan_mm, voxel_mm) in enumerate(((scan, 1, 1), (fine, FINE_MM, 1), (fine, FINE_MM, FINE_MM))):
+        bids, out = study_of(folder / f"bids{index}", [path]), folder / f"out{index}"
+        costs.append(measure(cortiflow(bids, out, "participant", "--nprocs", 2, "--voxel-mm", voxel_mm), cores=2))
+        estimate = needed_gb(lone_scan(path), Settings(bids, out, out, voxel_mm=voxel_mm)) * 2**30 / 1e9
+        rows.append((scan_mm, voxel_mm, *costs[-1].cells(), f"{estimate:.2f}"))
+    print_table(("scan, mm", "--voxel-mm", *Cost.COLUMNS, "estimate, GB"), rows)
+    usual, _, last = costs
+    print(f"Time grows {last.wall_s / usual.wall_s:.1f} times, and memory {last.peak_gb / usual.peak_gb:.1f} times.")
+
+
+def main(scans: list[Path]) -> None:
+    with TemporaryDirectory() as scratch:
+        batch(scans, Path(scratch))
+        resolution(scans[0], Path(scratch))
+
+
+if __name__ == "__main__":
+    main([Path(word) for word in sys.argv[1:]])

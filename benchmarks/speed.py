@@ -1,0 +1,65 @@
+"""Our command and the peers as whole processes, taking turns on the same heads."""
+
+import argparse
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from measure import Cost, cortiflow, first_record, measure, median_cost, print_table, study_of
+
+PEERS = {"deepbet": "deepbet", "ROBEX": "robex", "N4 + Atropos": "atropos"}
+SLOW_PEER = {"N4 + Atropos + KellyKapowski": "kelly_kapowski"}
+OURS = {"whole job": (1, "cortex"), "--until mask": (1, "mask"), "whole job, two cores": (2, "cortex")}
+
+
+def run_ours(bids: Path, out: Path, cores: int, until: str) -> Cost:
+    shutil.rmtree(out, ignore_errors=True)
+    return measure(cortiflow(bids, out, "participant", "--nprocs", cores, "--until", until), cores)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scans", nargs="+", type=Path, help="T1w heads at 1 mm")
+    parser.add_argument("--peers-python", required=True, help="the interpreter of an environment with peers.txt")
+    parser.add_argument("--kelly-kapowski", action="store_true", help="also ANTs' thickness, which is very slow")
+    arguments = parser.parse_args()
+    peers = PEERS | (SLOW_PEER if arguments.kelly_kapowski else {})
+    costs, stages = defaultdict(list), defaultdict(list)
+
+    for scan in arguments.scans:
+        with TemporaryDirectory() as scratch:
+            bids, out, mask = study_of(Path(scratch, "bids"), [scan]), Path(scratch, "out"), Path(scratch, "m.nii.gz")
+            run_ours(bids, out, 2, "cortex")  # compiles the kernels, and gives ANTs the mask that it needs
+            shutil.copy(out / "sub-1/anat/sub-1_desc-brain_mask.nii.gz", mask)
+            for turn, (name, peer) in enumerate(peers.items()):
+                for job, options in OURS.items():
+                    costs[job].append(run_ours(bids, out, *options))
+                    for node, seconds in first_record(out)["seconds"].items() if job == "whole job" else ():
+                        stages[node].append(seconds)
+                words = (Path(__file__).with_name("peers.py"), peer, scan, mask, Path(scratch, f"{turn}.nii.gz"))
+                costs[name].append(measure([arguments.peers_python, *words]))
+                print(f"{scan.name}: {name} {costs[name][-1].wall_s:.1f} s", flush=True)
+
+    typical = {name: median_cost(each) for name, each in costs.items()}
+    print_table(
+        ("median of", "runs", *Cost.COLUMNS), [(name, len(costs[name]), *c.cells()) for name, c in typical.items()]
+    )
+    print_table(("node", "s"), [(node, f"{median(each):.2f}") for node, each in stages.items()])
+    wall = {name: cost.wall_s for name, cost in typical.items()} | {"classify": median(stages["classify"])}
+    pairs = [
+        ("whole job", "N4 + Atropos"),
+        ("--until mask", "deepbet"),
+        ("--until mask", "ROBEX"),
+        ("classify", "N4 + Atropos"),
+        ("whole job, two cores", "whole job"),
+    ]
+    print_table(("this", "against", "times faster"), [(a, b, f"{wall[b] / wall[a]:.2f}") for a, b in pairs])
+    turns = zip(costs["whole job"], costs["whole job, two cores"], strict=True)
+    gains = [one.wall_s / two.wall_s for one, two in turns]
+    print(f"By turn, two cores are {min(gains):.2f} to {max(gains):.2f} times faster.")
+
+
+if __name__ == "__main__":
+    main()

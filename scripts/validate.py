@@ -1,0 +1,60 @@
+"""Rewrite every table of docs/validation.md from fresh runs on the scans in ../shared: `make validate`."""
+
+import re
+import sys
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from scripts.validation_tables import TABLES
+from tests.real.runs import Run, runner
+from tests.support import ROOT, SHARED, cortiflow
+
+PAGE = ROOT / "docs/validation.md"
+
+
+class Study:
+    """The runs that the tables draw on. Each is made once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.run = folder, runner(folder)
+
+    @cached_property
+    def heads(self) -> Run:
+        return self.run("heads", "--atlas", "desikan")
+
+    def compare(self, runs: dict[str, Run]) -> pd.DataFrame:
+        """The scores of `cortiflow compare`, indexed by these names, the structure and the subject."""
+        table, (truth,) = self.folder / "compare.tsv", {run.truth for run in runs.values()}
+        done = cortiflow("compare", *(run.out for run in runs.values()), "--truth", truth, "--output", table)
+        if done.returncode:
+            sys.exit(done.stderr)
+        scores = pd.read_csv(table, sep="\t")
+        scores["method"] = scores.method.map({run.out.name: name for name, run in runs.items()})
+        scores["scan"] = scores.scan.str.removeprefix("sub-")
+        return scores.set_index(["method", "structure", "scan"]).sort_index()
+
+
+def as_markdown(rows: list[list[str]]) -> str:
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (rows[0], ["---"] * len(rows[0]), *rows[1:]))
+
+
+def main() -> None:
+    if not (SHARED / "data").is_dir():
+        sys.exit(f"The validation scans are not in {SHARED / 'data'}. {PAGE} names their sources.")
+    with TemporaryDirectory() as scratch:
+        study = Study(Path(scratch))
+        tables = {name: as_markdown(make(study)) for name, make in TABLES.items()}
+    text = PAGE.read_text()
+    for name, table in tables.items():
+        if not (place := re.search(rf"<!-- table: {name} -->\n\n((?:\|.*\n)*)", text)):
+            sys.exit(f"{PAGE} has no line <!-- table: {name} -->. Add it, and an empty line below.")
+        text = text[: place.start(1)] + table + text[place.end(1) :]
+    PAGE.write_text(text)
+    print(f"Wrote {len(tables)} tables into {PAGE}")
+
+
+if __name__ == "__main__":
+    main()

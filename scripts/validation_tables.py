@@ -1,0 +1,187 @@
+"""The tables of docs/validation.md, each a function that returns a header and rows."""
+
+from cortiflow.algorithms.cortex.coupled import coupled_surfaces
+from cortiflow.algorithms.cortex.level_set import level_set_surfaces
+from tests.algorithms.cortex import shells
+from tests.real import figures
+from tests.real.runs import truth_of
+
+# Figures that are not ours. The page says where each comes from.
+PAPERS_MASKS = {"dual-curve": "0.972", "watershed": "", "lcv-em": "0.967 to 0.987"}
+PEERS_MASKS = [["deepbet", "0.976", "0.966", "0.29", "0.98", ""], ["ROBEX", "0.972", "0.968", "1.35", "0.15", ""]]
+OTHER_MASKS = {  # deepbet, ROBEX, and Cho et al.
+    "phantom": {
+        "n3rf20": ("0.972", "0.960", ""),
+        "n9rf40": ("0.973", "0.960", ""),
+        "thick": ("0.976", "0.953", ""),
+        "t2": ("0.945", "0.919", "0.978"),
+        "pd": ("0.952", "0.930", "0.975"),
+    },
+    "wild": {"raw": ("", "0.972", ""), "pd": ("", "0.922", ""), "coarse": ("", "0.951", "")},
+}
+ATROPOS = {
+    "n3rf0": "0.952, 0.976, 0.880",
+    "n7rf0": "0.929, 0.929, 0.911",
+    "n0rf20": "0.954, 0.991, 0.860",
+    "n0rf40": "0.954, 0.991, 0.860",
+    "n3rf20": "0.952, 0.977, 0.878",
+    "n9rf40": "0.912, 0.909, 0.907",
+}
+ATROPOS_IBSR = ["N4 + Atropos", "0.831", "0.766"]
+LI_JACCARD = ["Li et al. 2006", "0.883, 0.898, 0.914", ""]
+CHEN = {
+    "n3rf0": "98.9 / 1.6",
+    "n7rf0": "96.7 / 5.5",
+    "n0rf20": "97.5 / 2.1",
+    "n0rf40": "93.5 / 4.9",
+    "n3rf20": "96.1 / 3.7",
+}
+
+TISSUE = ("--until", "tissue")
+TRUE_MASK = (*TISSUE, "--edits", truth_of("phantom"))
+DUAL_FRONT = ("--tissue", "dual-front")
+LEVEL_SET = ("--cortex", "level-set")
+
+
+def listed(values, form=".3f", joint=", "):
+    return joint.join(format(value, form) for value in values)
+
+
+def of_tissues(scores, method, name):
+    return listed(scores[method, tissue, name] for tissue in ("GM", "WM", "CSF"))
+
+
+def masks(study):
+    runs = {"auto": study.heads}
+    runs |= {name: study.run("heads", "--until", "mask", "--extraction", name) for name in PAPERS_MASKS}
+    dice, rows = study.compare(runs).dice, []
+    for name, run in runs.items():
+        own, errors = dice[name, "mask"], run.scores[["lost_pct", "stray_ml"]].mean()
+        rows.append([f"`{name}`", f"{own.mean():.3f}", f"{own.min():.3f}", *(f"{error:.2f}" for error in errors)])
+        rows[-1].append(PAPERS_MASKS.get(name, ""))
+    return [["method", "mean Dice", "worst", "lost, %", "stray, mL", "its paper"], *rows, *PEERS_MASKS]
+
+
+def other_masks(study):
+    rows = [["scan", "`auto`", "deepbet", "ROBEX", "Cho et al."]]
+    for run in (study.run("phantom", *TISSUE), study.run("wild", "--until", "mask", status=1)):
+        dice, dataset = study.compare({"auto": run}).dice["auto", "mask"], run.bids.name
+        rows += [[f"{dataset} `{name}`", f"{dice[name]:.3f}", *theirs] for name, theirs in OTHER_MASKS[dataset].items()]
+    return rows
+
+
+def tissue_runs(study):
+    return {
+        "`afcm`": study.run("phantom", *TRUE_MASK),
+        "`afcm`, raw head": study.run("phantom", *TISSUE),
+        "`dual-front`": study.run("phantom", *TRUE_MASK, *DUAL_FRONT),
+    }
+
+
+def tissue(study):
+    runs = tissue_runs(study)
+    dice = study.compare(runs).dice
+    return [["phantom", *runs, "N4 + Atropos"]] + [
+        [f"`{name}`", *(of_tissues(dice, method, name) for method in runs), ATROPOS.get(name, "")]
+        for name in (*ATROPOS, "t2", "pd")
+    ]
+
+
+def jaccard(study):
+    runs = tissue_runs(study)
+    scores = study.compare(runs).jaccard
+    rows = [
+        [method, of_tissues(scores, method, "n3rf20"), f"{figures.grey_fraction_error(run, 'n3rf20'):.3f}"]
+        for method, run in runs.items()
+    ]
+    return [["`n3rf20`", "Jaccard", "RMS error of the GM fraction"], *rows, LI_JACCARD]
+
+
+def volumes(study):
+    runs = tissue_runs(study)
+    return [["phantom", *runs]] + [
+        [f"`{name}`", *(listed(100 * figures.volume_errors(run, name), "+.1f") for run in runs.values())]
+        for name in ATROPOS
+    ]
+
+
+def ibsr(study):
+    runs = {"`afcm`": study.run("ibsr", *TISSUE), "`dual-front`": study.run("ibsr", *TISSUE, *DUAL_FRONT)}
+    dice = study.compare(runs).dice
+    rows = [[name, f"{dice[name, 'WM'].mean():.3f}", f"{dice[name, 'WM'].min():.3f}"] for name in runs]
+    return [["IBSR", "mean WM Dice", "worst"], *rows, ATROPOS_IBSR]
+
+
+def cortex_runs(study):
+    return {"`coupled`": study.heads, "`level-set`": study.run("heads", *LEVEL_SET)}
+
+
+def ribbons(study):
+    runs = cortex_runs(study)
+    dice, names = study.compare(runs).dice, study.heads.scores.ribbon_dice.dropna().index
+    columns = [(f"Dice, {method}", ".3f", dice[method, "ribbon"][names]) for method in runs]
+    columns += [(f"thickness, {method}", "+.2f", run.scores.thick_diff[names]) for method, run in runs.items()]
+    columns += [("Desikan Dice", ".3f", [figures.desikan_dice(study.heads, name) for name in names])]
+    cells = [
+        [title, *(format(v, form) for v in (*values, sum(values) / len(values)))] for title, form, values in columns
+    ]
+    return [list(row) for row in zip(["head", *(f"`sub-{name}`" for name in names), "mean"], *cells, strict=True)]
+
+
+def distances(study):
+    return [["`sub-10`", "white", "pial"]] + [
+        [method, *(listed(run.scores.loc["10", [f"{s}_mm", f"{s}_p90"]], ".2f", "; ") for s in ("white", "pial"))]
+        for method, run in cortex_runs(study).items()
+    ]
+
+
+def chen(study):
+    chosen = ("--participant-label", *CHEN)
+    runs = {"`coupled`": study.run("phantom", *chosen), "`level-set`": study.run("phantom", *chosen, *LEVEL_SET)}
+    scores = study.compare(runs)
+
+    def cell(row):
+        return f"{row.tp:.1f} / {row.fp_of_result:.1f} ({row.dice:.3f})"
+
+    return [["phantom", *runs, "Chen 2007"]] + [
+        [f"`{name}`", *(cell(scores.loc[method, "ribbon", name]) for method in runs), theirs]
+        for name, theirs in CHEN.items()
+    ]
+
+
+def folded_shells(study):
+    methods = (coupled_surfaces, level_set_surfaces)
+    rows = [["true thickness", "`coupled`", "`level-set`", "thinning, `coupled`", "thinning, `level-set`"]]
+    for mm in (1.5, 2.5, 3.5, 4.5):
+        found = [shells.measure(shells.folded_shell(mm), method)[1].mean() for method in methods]
+        found += [shells.measured_thinning(mm, 0.2, method) for method in methods]
+        rows.append([str(mm), *(f"{value:.2f}" for value in found)])
+    return rows
+
+
+def stability(study):
+    change, regional_change = figures.retest(study.heads, study.folder / "retest")
+    return [
+        ["what", "measured"],
+        ["retest: change of the mean thickness", f"{change:+.3f} mm"],
+        ["retest: mean absolute change of the Desikan regions", f"{regional_change:.3f} mm"],
+        ["fsaverage5: correlation with its own thickness", f"{figures.fsaverage_fit(study.heads)[0]:.2f}"],
+    ]
+
+
+TABLES = {
+    table.__name__: table
+    for table in (
+        masks,
+        other_masks,
+        tissue,
+        jaccard,
+        volumes,
+        ibsr,
+        ribbons,
+        distances,
+        chen,
+        folded_shells,
+        stability,
+    )
+}

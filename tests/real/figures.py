@@ -1,0 +1,59 @@
+"""What the scorer does not measure. The tests hold these figures to their targets, and the docs print them."""
+
+import nibabel as nb
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from cortiflow.template import nilearn_data
+from tests.support import cortiflow, dice, make_bids, record, voxels
+
+
+def volume_of(root, name, tail):
+    return voxels(root / f"sub-{name}/anat/sub-{name}_{tail}.nii.gz")
+
+
+def volume_errors(run, name, suffix="T1w"):
+    """Of GM and WM, relative to the truth."""
+    labels, measures = volume_of(run.truth, name, "dseg"), record(run.out, f"sub-{name}_{suffix}")["measures"]
+    return np.array([measures[key] * 1000 / np.sum(labels == label) - 1 for label, key in ((1, "gm_ml"), (2, "wm_ml"))])
+
+
+def grey_fraction_error(run, name):
+    """The root mean square within the true mask."""
+    ours, theirs = (volume_of(root, name, "label-GM_probseg") for root in (run.out, run.truth))
+    return np.sqrt(np.mean((ours - theirs)[volume_of(run.truth, name, "desc-brain_mask") > 0] ** 2))
+
+
+def desikan_dice(run, name):
+    """The mean over the regions, inside both ribbons."""
+    numbers = [first + index for first in (1000, 2000) for index in range(1, 36) if index != 4]
+    freesurfer = dict(zip([*range(1, 35), *range(42, 76)], numbers, strict=True))
+    ours, theirs = volume_of(run.out, name, "seg-desikan_dseg"), volume_of(run.truth, name, "desc-aparcaseg_dseg")
+    both = (ours > 0) & (theirs > 1000)
+    ours, theirs = ours[both], theirs[both]
+    return np.mean([dice(ours == label, theirs == number) for label, number in freesurfer.items()])
+
+
+def fsaverage_fit(run):
+    """The correlation of our mean left thickness with fsaverage5's own, and the share of vertices that both have."""
+    paths = sorted(run.out.glob("sub-*/anat/*hemi-L_space-fsaverage_den-10k_thickness.shape.gii"))
+    ours = np.array([nb.load(path).agg_data() for path in paths])
+    theirs = nb.load(nilearn_data("fsaverage5/thick_left.gii.gz")).agg_data()
+    cortex = (ours > 0).all(axis=0) & (theirs > 1)
+    return np.corrcoef(ours.mean(axis=0)[cortex], theirs[cortex])[0, 1], cortex.mean()
+
+
+def retest(heads, folder):
+    """Turn sub-10 by 10 degrees and add noise. Returns the change of the mean thickness, and the regions' mean."""
+    head = nb.load(heads.bids / "sub-10/anat/sub-10_T1w.nii.gz")
+    turn, centre = Rotation.from_rotvec(10 * np.array([0.8, 0.48, 0.36]), degrees=True).as_matrix(), np.full(3, 128)
+    data = ndimage.affine_transform(head.get_fdata(), turn, centre - turn @ centre)
+    real, imaginary = np.random.default_rng(0).normal(0, 0.02 * 110, (2, *data.shape))  # 2% of white matter
+    turned = nb.Nifti1Image(np.hypot(data + real, imaginary).astype(np.float32), head.affine)
+    bids = make_bids(folder / "bids", {"sub-10/anat/sub-10_T1w.nii": turned})
+    assert cortiflow(bids, folder / "out", "participant", "--atlas", "desikan").returncode == 0
+    before, after = (record(out, "sub-10_T1w") for out in (heads.out, folder / "out"))
+    first, second = (pd.DataFrame(each["regions"]).set_index("index").thickness_mm for each in (before, after))
+    return after["measures"]["thickness_mm"] - before["measures"]["thickness_mm"], (second - first).abs().mean()

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.real import figures
+from tests.real.runs import truth_of
+from tests.support import cortiflow
+
+pytestmark = pytest.mark.real
+
+TRUTH = truth_of("phantom")
+T1W = ["n0rf20", "n0rf40", "n3rf0", "n3rf20", "n7rf0", "n9rf40"]
+
+
+@pytest.fixture(scope="module")
+def given_mask(run_on):
+    return run_on("phantom", "--until", "tissue", "--edits", TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [
+        ("n3rf20", {"gm": 0.970, "wm": 0.978, "csf": 0.93}),
+        ("n7rf0", {"gm": 0.955, "wm": 0.955}),
+        ("n9rf40", {"gm": 0.94, "wm": 0.94}),
+        ("n0rf40", {"gm": 0.98, "wm": 0.99}),
+        ("t2", {"gm": 0.95, "wm": 0.95, "csf": 0.9}),
+        ("pd", {"gm": 0.95, "wm": 0.95, "csf": 0.88}),  # its fluid differs little from GM
+    ],
+)
+def test_afcm_given_the_true_mask(given_mask, name, least):
+    for tissue, dice in least.items():
+        assert given_mask.scores.loc[name, f"{tissue}_dice"] >= dice
+
+
+def test_afcm_from_the_raw_head(phantoms):
+    assert phantoms.scores.loc["n3rf20", ["gm_dice", "wm_dice"]].min() >= 0.93
+
+
+@pytest.mark.parametrize("name", T1W)
+def test_volumes(given_mask, name):
+    assert np.abs(figures.volume_errors(given_mask, name)).max() <= 0.02
+
+
+def test_the_grey_fraction(given_mask):
+    assert figures.grey_fraction_error(given_mask, "n3rf20") <= 0.075
+
+
+def test_ibsr(run_on):
+    white = run_on("ibsr", "--until", "tissue").scores.wm_dice
+    assert (white >= 0.86).sum() == 8
+    assert white.mean() >= 0.90
+
+
+def test_dual_front(run_on):
+    options = ("--until", "tissue", "--edits", TRUTH, "--tissue", "dual-front")
+    scores = run_on("phantom", *options, "--participant-label", "n3rf20", "n9rf40").scores
+    assert scores.gm_dice["n3rf20"] >= 0.938
+    assert scores.wm_dice["n3rf20"] >= 0.946
+    assert scores.loc["n9rf40", ["gm_dice", "wm_dice"]].min() >= 0.93
+
+
+@pytest.mark.parametrize("study", ["heads", "phantoms"])
+def test_our_table_agrees_with_the_independent_scorer(heads, phantoms, study):
+    run = heads if study == "heads" else phantoms
+    assert cortiflow(run.bids, run.out, "group", "--truth", run.truth).returncode == 0
+    table = pd.read_csv(run.out / "group/overlap.tsv", sep="\t")
+    if study == "heads":  # we also score their tissues, from FreeSurfer's labels; the scorer does not
+        table = table[table.structure.isin(["mask", "ribbon"]) & (table.structure + table.scan != "ribbonsub-om2")]
+    assert len(table) == run.scores.filter(like="_dice").count().sum()
+    for row in table.itertuples():
+        theirs = run.scores.loc[row.participant_id.removeprefix("sub-")]
+        assert row.dice == pytest.approx(theirs[f"{row.structure.lower()}_dice"], abs=0.001)
+        if row.structure == "ribbon":
+            assert (row.tp, row.fp_of_result) == pytest.approx((theirs.ribbon_tp, theirs.ribbon_fp), abs=0.001)

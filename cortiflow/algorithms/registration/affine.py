@@ -24,6 +24,7 @@ from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, 
 
 _CENTRE_MM = np.array([0.0, -20.0, 10.0])  # of the template's brain
 _RADIUS_MM = 60.0  # turns a change of the matrix into millimetres moved, so parameters weigh alike
+_RESOLUTION_MM = 2.0**-14  # of the parameters
 _TYPICAL_SCALE = 0.92  # the template is larger than most brains
 _SHAPE_PENALTY = 0.3  # on departures from that size and the template's shape; it holds partial brains
 _SEARCH_STEP_MM = 8.0
@@ -171,7 +172,9 @@ def _parameters(pose: Affine) -> FloatArray:
 
 
 def _pose(parameters: FloatArray) -> Affine:
-    return np.vstack([parameters.reshape(3, 4) / [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1], [0, 0, 0, 1]])
+    """Rounded, because BLAS's last digits depend on the CPU, and the descent would amplify them."""
+    rounded = np.rint(parameters / _RESOLUTION_MM) * _RESOLUTION_MM
+    return np.vstack([rounded.reshape(3, 4) / [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1], [0, 0, 0, 1]])
 
 
 def _descend(level: _Level, start: Affine) -> tuple[float, Affine]:

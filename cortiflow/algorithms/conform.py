@@ -7,7 +7,7 @@ from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.layout import contiguous
 from cortiflow.algorithms.numerics.morphology import bounding_box, largest_component
 from cortiflow.algorithms.numerics.sampling import box_affine
-from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import Affine, Box, FloatArray, spacing_of
 from cortiflow.errors import ScanError
 
@@ -49,14 +49,13 @@ def relative_intensities(data: FloatArray) -> FloatArray:
     if air < 0 and above.size and np.percentile(above, 0.5) >= 0:
         air = 0.0  # a negative padding value, not a shift of the whole scale
     bright = np.percentile(values[values >= max(values.mean(), air)], 98)
-    span, image = float(bright - air if bright > air else values.max() - values.min()), np.empty(data.shape, np.float32)
+    span = float(bright - air if bright > air else values.max() - values.min())
 
-    def scale(start: int, stop: int) -> None:
-        part = (contiguous(data[:, start:stop]) - data.dtype.type(air)) / span
-        image[:, start:stop] = np.where(np.isfinite(part) & (part > 0), part, 0)
+    def scaled(part: FloatArray) -> FloatArray:
+        part = (part - data.dtype.type(air)) / span
+        return np.where(np.isfinite(part) & (part > 0), part, 0).astype(np.float32, copy=False)
 
-    in_slabs(scale, data.shape[1])
-    return image
+    return voxelwise(scaled, contiguous(data))
 
 
 def _acquired_box(image: FloatArray) -> Box:

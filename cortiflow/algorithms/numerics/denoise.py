@@ -10,7 +10,8 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 _MAD_TO_SIGMA = 1.4826
 _SEARCH_VOXELS = 2
 _PAD = _SEARCH_VOXELS + 2
-_PLANES_A_CHUNK = 6  # keeps the running sums in the processor's cache
+_CHUNK = 4096  # voxels, whose running sums stay in the processor's cache
+_OWN_WEIGHT = np.float32(0.4)  # about that of a patch that differs by noise alone
 
 
 def noise_sigma(image: FloatArray, mask: BoolArray) -> float:
@@ -22,10 +23,14 @@ def noise_sigma(image: FloatArray, mask: BoolArray) -> float:
 
 
 @inline
-def _sum_of_three(source: FloatArray, stride: int, out: FloatArray, count: int) -> None:
-    middle, last = source[stride:], source[2 * stride :]
-    for index in range(count):
-        out[index] = source[index] + middle[index] + last[index]
+def _squared_difference(flat: FloatArray, own: int, offset: int, n: int) -> np.float32:
+    difference = flat[np.uint64(own) + n] - flat[np.uint64(own + offset) + n]
+    return difference * difference
+
+
+@inline
+def _sum_of_three(source: FloatArray, stride: int, n: int) -> np.float32:
+    return source[n] + source[np.uint64(stride) + n] + source[np.uint64(2 * stride) + n]
 
 
 @kernel
@@ -40,35 +45,31 @@ def _non_local_means(
     out: FloatArray,
 ) -> None:
     """Average each voxel with those whose 3 x 3 x 3 patches are like its own, on a flat padded array."""
-    halo = plane + row + 1
-    first, second = np.empty((2, _PLANES_A_CHUNK * plane + 2 * halo), np.float32)
+    halo, end = row + 1, (stop + _PAD) * plane
+    across_planes, across_rows = np.empty((2, _CHUNK + 2 * halo), np.float32)
     scale, zero, one = np.float32(1 / cutoff), np.float32(0), np.float32(1)
-    for low in range(start + _PAD, stop + _PAD, _PLANES_A_CHUNK):
-        begin, count = low * plane, (min(low + _PLANES_A_CHUNK, stop + _PAD) - low) * plane
+    for begin in range((start + _PAD) * plane, end, _CHUNK):
+        count, first = min(_CHUNK, end - begin), begin - halo
         total, weights = np.zeros((2, count), np.float32)
-        own = flat[begin - halo :]
         for offset in offsets:
-            other = flat[begin - halo + offset :]
-            for index in range(count + 2 * halo):
-                difference = own[index] - other[index]
-                first[index] = difference * difference
-            _sum_of_three(first, plane, second, count + 2 * row + 2)
-            _sum_of_three(second, row, first, count + 2)
-            _sum_of_three(first, 1, second, count)
-            values = flat[begin + offset :]
-            for index in range(count):
+            for n in range(np.uint64(count + 2 * halo)):
+                across_planes[n] = (
+                    _squared_difference(flat, first - plane, offset, n)
+                    + _squared_difference(flat, first, offset, n)
+                    + _squared_difference(flat, first + plane, offset, n)
+                )
+            for n in range(np.uint64(count + 2)):
+                across_rows[n] = _sum_of_three(across_planes, row, n)
+            for n in range(np.uint64(count)):
                 # A polynomial bell instead of the exponential: it vectorises.
-                weight = max(zero, one - second[index] * scale)
+                weight = max(zero, one - _sum_of_three(across_rows, 1, n) * scale)
                 weight *= weight
                 weight *= weight
-                total[index] += weight * values[index]
-                weights[index] += weight
+                total[n] += weight * flat[np.uint64(begin + offset) + n]
+                weights[n] += weight
         values, result = flat[begin:], out[begin:]
         for index in range(count):
             result[index] = (total[index] + _OWN_WEIGHT * values[index]) / (weights[index] + _OWN_WEIGHT)
-
-
-_OWN_WEIGHT = np.float32(0.4)  # about that of a patch that differs by noise alone
 
 
 def denoise(image: FloatArray, sigma: float, *, strength: float = 1.0) -> FloatArray:

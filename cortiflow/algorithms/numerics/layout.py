@@ -4,6 +4,8 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.threads import in_slabs
 
+_PAD = 16
+
 
 def contiguous(volume: np.ndarray, dtype: type | None = None) -> np.ndarray:
     """`np.ascontiguousarray`, but a slice at a time: transposing a whole volume misses the cache at every voxel."""
@@ -14,8 +16,12 @@ def contiguous(volume: np.ndarray, dtype: type | None = None) -> np.ndarray:
     sources, targets = np.moveaxis(volume, 1 - fastest, 0), np.moveaxis(out, 1 - fastest, 0)
 
     def copy(start: int, stop: int) -> None:
+        # Columns of 256 voxels would all fall on the same few lines of the cache, so they are padded.
+        rows, columns = sources.shape[1:]
+        buffer = np.empty((rows + _PAD, columns), volume.dtype, order="F")[:rows]
         for index in range(start, stop):
-            targets[index] = sources[index].copy("F")
+            buffer[...] = sources[index]
+            targets[index] = buffer
 
     in_slabs(copy, len(sources))
     return out

@@ -12,20 +12,31 @@ _BLOCK = 512  # points, whose cells and weights stay in the first-level cache
 
 
 @inline
-def _along(flat: FloatArray, at: np.uint64, step: np.uint64, weight: np.float32) -> np.float32:
-    return flat[at] + weight * (flat[at + step] - flat[at])
+def _between(low: np.float32, high: np.float32, weight: np.float32) -> np.float32:
+    return low + weight * (high - low)
+
+
+@inline
+def _along_edge(ends: FloatArray, n: int, weight: np.float32) -> np.float32:
+    return _between(ends[2 * n], ends[2 * n + 1], weight)
 
 
 @kernel
-def _blend(flat: FloatArray, shape: Shape, cells: IntArray, weights: FloatArray, out: FloatArray) -> None:
-    nx, ny, nz = shape
-    x, y, z = np.uint64(ny * nz * (nx > 1)), np.uint64(nz * (ny > 1)), np.uint64(nz > 1)
+def _blend(image: FloatArray, cells: IntArray, weights: FloatArray, edges: FloatArray, out: FloatArray) -> None:
+    """Fetching the ends of each cell's four edges along z has a loop of its own, so that the blend vectorises."""
+    flat, (a, b, c, d) = image.ravel(), (edges[0], edges[1], edges[2], edges[3])
+    x, y, z = np.uint64(image.shape[1] * image.shape[2]), np.uint64(image.shape[2]), np.uint64(1)
     for n in range(out.size):
-        at, wx, wy, wz = np.uint64(cells[n]), weights[0, n], weights[1, n], weights[2, n]
-        a, b = _along(flat, at, z, wz), _along(flat, at + y, z, wz)
-        c, d = _along(flat, at + x, z, wz), _along(flat, at + x + y, z, wz)
-        near, far = a + wy * (b - a), c + wy * (d - c)
-        out[n] = near + wx * (far - near)
+        at = np.uint64(cells[n])
+        a[2 * n], a[2 * n + 1] = flat[at], flat[at + z]
+        b[2 * n], b[2 * n + 1] = flat[at + y], flat[at + y + z]
+        c[2 * n], c[2 * n + 1] = flat[at + x], flat[at + x + z]
+        d[2 * n], d[2 * n + 1] = flat[at + x + y], flat[at + x + y + z]
+    for n in range(out.size):
+        wx, wy, wz = weights[0, n], weights[1, n], weights[2, n]
+        near = _between(_along_edge(a, n, wz), _along_edge(b, n, wz), wy)
+        far = _between(_along_edge(c, n, wz), _along_edge(d, n, wz), wy)
+        out[n] = _between(near, far, wx)
 
 
 @kernel
@@ -34,13 +45,14 @@ def _interpolate(images: FloatArray, block: FloatArray, count: int, out: FloatAr
     cells = np.zeros(count, np.uint32)  # the first corner of each, as a flat index
     for axis in range(3):
         length, along = images.shape[axis + 1], block[axis]
-        end, last_cell = np.float32(length - 1), np.float32(max(length - 2, 0))
+        end, last_cell = np.float32(length - 1), np.float32(length - 2)
         for n in range(count):
             position = min(max(np.float32(0), along[n]), end)
             low = np.int32(min(position, last_cell))
             cells[n], along[n] = cells[n] * np.uint32(length) + np.uint32(low), position - np.float32(low)
+    edges = np.empty((4, 2 * count), np.float32)
     for index in range(len(images)):
-        _blend(images[index].ravel(), images.shape[1:], cells, block, out[index, first : first + count])
+        _blend(images[index], cells, block, edges, out[index, first : first + count])
 
 
 @kernel
@@ -57,17 +69,42 @@ def _sample(start: int, stop: int, images: FloatArray, points: FloatArray, out: 
 @kernel
 def _resample(start: int, stop: int, images: FloatArray, m: Affine, shape: Shape, out: FloatArray) -> None:
     _, ny, nz = shape
-    block = np.empty((3, nz), np.float32)
-    for row in range(start * ny, stop * ny):
-        for axis in range(3):
-            origin, step = m[axis, 0] * (row // ny) + m[axis, 1] * (row % ny) + m[axis, 3], m[axis, 2]
-            for k in range(nz):
-                block[axis, k] = origin + step * np.int32(k)
-        _interpolate(images, block, nz, out, row * nz)
+    rows = 1 + _BLOCK // nz
+    block = np.empty((3, rows * nz), np.float32)
+    for first in range(start * ny, stop * ny, rows):
+        last = min(first + rows, stop * ny)
+        for row in range(first, last):
+            for axis in range(3):
+                origin, step = m[axis, 0] * (row // ny) + m[axis, 1] * (row % ny) + m[axis, 3], m[axis, 2]
+                for k in range(np.uint64(nz)):
+                    block[axis, np.uint64((row - first) * nz) + k] = origin + step * np.int32(k)
+        _interpolate(images, block, (last - first) * nz, out, first * nz)
+
+
+@kernel
+def _sample_displaced(
+    start: int, stop: int, images: FloatArray, stride: int, field: FloatArray, factor: np.float32, out: FloatArray
+) -> None:
+    _, _, ny, nz = field.shape
+    rows = 1 + _BLOCK // nz
+    block = np.empty((3, rows * nz), np.float32)
+    for first in range(start * ny, stop * ny, rows):
+        last = min(first + rows, stop * ny)
+        for row in range(first, last):
+            i, j = divmod(row, ny)
+            for axis in range(3):
+                origin, step = np.float32(stride * (i, j, 0)[axis]), np.float32(stride * (axis == 2))
+                for k in range(np.uint64(nz)):
+                    own = origin + step * np.float32(np.int32(k))
+                    block[axis, np.uint64((row - first) * nz) + k] = own + factor * field[axis, i, j, k]
+        _interpolate(images, block, (last - first) * nz, out, first * nz)
 
 
 def _as_stack(image: FloatArray | BoolArray) -> FloatArray:
-    return np.ascontiguousarray(image, np.float32).reshape(-1, *image.shape[-3:])
+    stack: np.ndarray = image.reshape(-1, *image.shape[-3:])
+    if 1 in image.shape[-3:]:  # a cell needs two corners along each axis
+        stack = np.broadcast_to(stack, (len(stack), *np.maximum(image.shape[-3:], 2))).copy()
+    return np.ascontiguousarray(stack, np.float32)
 
 
 def sample(image: FloatArray | BoolArray, coordinates: FloatArray) -> FloatArray:
@@ -86,6 +123,15 @@ def resample(image: FloatArray | BoolArray, to_image: Affine, shape: Shape) -> F
     images = _as_stack(image)
     out = np.empty((len(images), math.prod(shape)), np.float32)
     in_slabs(_resample, shape[0], images, np.ascontiguousarray(to_image, np.float64), tuple(map(int, shape)), out)
+    return out.reshape(*image.shape[:-3], *shape)
+
+
+def sample_displaced(image: FloatArray, field: FloatArray, factor: float, stride: int = 1) -> FloatArray:
+    """The image, or each of a stack, at `stride * v + factor * field[:, v]` for each voxel v of the field."""
+    images, shape = _as_stack(image), field.shape[1:]
+    out = np.empty((len(images), math.prod(shape)), np.float32)
+    field = np.ascontiguousarray(field, np.float32)
+    in_slabs(_sample_displaced, shape[0], images, stride, field, np.float32(factor), out)
     return out.reshape(*image.shape[:-3], *shape)
 
 

@@ -8,11 +8,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.kernels import inline, kernel
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import FloatArray
 
+_Tap = tuple[np.float32, np.uint64, np.uint64]  # its weight, and where its two lines start in the source
 _CHUNK = 2048  # values, which fit in the first-level cache
+
+
+@inline
+def _tap(taps: FloatArray, tap: int, here: np.uint64, stride: int, room: tuple[int, int]) -> _Tap:
+    return taps[tap], here - np.uint64(min(tap, room[0]) * stride), here + np.uint64(min(tap, room[1]) * stride)
+
+
+@inline
+def _term(source: FloatArray, tap: _Tap, n: int) -> np.float32:
+    weight, before, after = tap
+    return weight * (source[before + n] + source[after + n])
+
+
+@inline
+def _cost(source: FloatArray, tap: _Tap, n: int) -> np.float32:
+    weight, before, after = tap
+    return weight + min(source[before + n], source[after + n])
 
 
 @kernel
@@ -34,16 +52,25 @@ def _combine(
         weight = np.float32(1) if lowest else taps[0]
         for n in range(count):
             out[at + n] = weight * source[here + n]
-        for tap in range(1, taps.size):
-            before, after = here - np.uint64(min(tap, room[0]) * stride), here + np.uint64(min(tap, room[1]) * stride)
-            weight = taps[tap]
+        singles = 1 + (taps.size - 1) % 3
+        for tap in range(1, singles):
+            a = _tap(taps, tap, here, stride, room)
             if lowest:
-                for n in range(count):
-                    least = min(out[at + n], weight + min(source[before + n], source[after + n]))
-                    out[at + n] = least + np.float32(0)  # or the compiler makes it a masked store, 5 times slower
+                for n in range(count):  # without the zero the compiler makes a masked store, 5 times slower
+                    out[at + n] = min(out[at + n], _cost(source, a, n)) + np.float32(0)
             else:
                 for n in range(count):
-                    out[at + n] += weight * (source[before + n] + source[after + n])
+                    out[at + n] += _term(source, a, n)
+        for tap in range(singles, taps.size, 3):  # three taps share one load and store of the result
+            a = _tap(taps, tap, here, stride, room)
+            b, c = _tap(taps, tap + 1, here, stride, room), _tap(taps, tap + 2, here, stride, room)
+            if lowest:
+                for n in range(count):
+                    least = min(_cost(source, a, n), _cost(source, b, n), _cost(source, c, n))
+                    out[at + n] = min(out[at + n], least) + np.float32(0)
+            else:
+                for n in range(count):
+                    out[at + n] = out[at + n] + _term(source, a, n) + _term(source, b, n) + _term(source, c, n)
 
 
 @kernel

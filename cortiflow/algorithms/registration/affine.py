@@ -129,29 +129,38 @@ def _level(
 @kernel
 def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray) -> FloatArray:
     """For each shift of the points: the correlation with the model, discounted for the share out of view."""
-    scores = np.zeros(shifts.shape[1])
-    for shift in range(scores.size):
-        seen = sum_a = sum_b = sum_aa = sum_bb = sum_ab = 0.0
-        for index in range(expected.size):
-            x = points[0, index] + shifts[0, shift]
-            y = points[1, index] + shifts[1, shift]
-            z = points[2, index] + shifts[2, shift]
-            if 0 <= x <= image.shape[0] - 1 and 0 <= y <= image.shape[1] - 1 and 0 <= z <= image.shape[2] - 1:
-                a, b = image[int(x + 0.5), int(y + 0.5), int(z + 0.5)], expected[index]
-                seen += 1
-                sum_a, sum_aa, sum_ab = sum_a + a, sum_aa + a * a, sum_ab + a * b
-                sum_b, sum_bb = sum_b + b, sum_bb + b * b
-        if seen >= _FEWEST_POINTS:
-            variances = (sum_aa - sum_a**2 / seen + 1e-4 * seen) * (sum_bb - sum_b**2 / seen + 1e-4 * seen)
-            scores[shift] = (sum_ab - sum_a * sum_b / seen) / np.sqrt(variances) * np.sqrt(seen / expected.size)
-    return scores
+    nx, ny, nz = image.shape
+    flat, count = image.ravel(), shifts.shape[1]
+    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = np.zeros((6, count))
+    voxels, inside, values = np.empty(count, np.uint32), np.empty(count), np.empty(count, np.float32)
+    for index in range(expected.size):  # the inner loops are short so that they vectorise
+        px, py, pz, b = points[0, index], points[1, index], points[2, index], expected[index]
+        for n in range(count):
+            x, y, z = px + shifts[0, n], py + shifts[1, n], pz + shifts[2, n]
+            in_view = (x >= 0) & (x <= nx - 1) & (y >= 0) & (y <= ny - 1) & (z >= 0) & (z <= nz - 1)
+            inside[n] = in_view
+            voxels[n] = ((np.int32(x + 0.5) * ny + np.int32(y + 0.5)) * nz + np.int32(z + 0.5)) * in_view
+        for n in range(count):
+            values[n] = flat[voxels[n]]
+        for n in range(count):
+            a = values[n]
+            sum_a[n] += inside[n] * a
+            sum_aa[n] += inside[n] * (a * a)
+            sum_ab[n] += inside[n] * (a * b)
+        for n in range(count):
+            seen[n] += inside[n]
+            sum_b[n] += inside[n] * b
+            sum_bb[n] += inside[n] * (b * b)
+    variances = (sum_aa - sum_a**2 / seen + 1e-4 * seen) * (sum_bb - sum_b**2 / seen + 1e-4 * seen)
+    scores = (sum_ab - sum_a * sum_b / seen) / np.sqrt(variances) * np.sqrt(seen / expected.size)
+    return np.where(seen >= _FEWEST_POINTS, scores, 0.0)
 
 
 def _search(level: _Level, affine: Affine, core: BoolArray, upright: bool) -> list[Affine]:
     """The best rigid poses, well apart, among a lattice of places in the head and a few tilts."""
     step = int(_SEARCH_STEP_MM / GRID_MM)
     lattice = np.argwhere(core)
-    places = lattice[(lattice % step == lattice[len(lattice) // 2] % step).all(axis=1)].T.astype(float)
+    places = lattice[(lattice % step == lattice[len(lattice) // 2] % step).all(axis=1)].T.astype(float, order="C")
 
     def scores_at(tilt: Affine) -> FloatArray:
         return _correlations(level.image, level.to_voxels[:3, :3] @ tilt @ level.points, places, level.expected)

@@ -1,6 +1,7 @@
 """Register the template to a scan, and carry its knowledge onto the scan's grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from cortiflow.algorithms.numerics.sampling import (
     within,
 )
 from cortiflow.algorithms.numerics.threads import Task
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.registration.affine import register_affine
 from cortiflow.algorithms.registration.deformable import register_deformable
 from cortiflow.algorithms.registration.head_model import SPACING, HeadModel, detail_correlation, head_model
@@ -63,9 +65,9 @@ def _likeness(image: FloatArray, affine: Affine, model: HeadModel, contrast: Con
 def carry_priors(alignment: Alignment, template: Template, affine: Affine, shape: Shape) -> Priors:
     points = alignment.template_points(affine, shape)
     voxels = transform(np.linalg.inv(template.affine), points)
-    above_foot = voxels[2] > -0.5  # the template ends in the brainstem, and so does the brain
-    zones = Task(lambda: nearest(template.zones, voxels))
-    return Priors(sample(template.tissues, voxels) * above_foot, zones.result(), points[0])
+    tissues = sample(template.tissues, voxels)
+    tissues *= voxels[2] > -0.5  # the template ends in the brainstem, and so does the brain
+    return Priors(tissues, voxelwise(partial(nearest, template.zones), voxels), points[0])
 
 
 def brain_box(alignment: Alignment, template: Template, affine: Affine, shape: Shape) -> Box:

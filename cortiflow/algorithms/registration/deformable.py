@@ -5,7 +5,7 @@ import numpy as np
 from cortiflow.algorithms.numerics.filters import gaussian, local_mean
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.morphology import close, dilate, erode, largest_component
-from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, within
+from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, sample_displaced, scaling, within
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.registration.head_model import (
     GRID_MM,
@@ -46,37 +46,27 @@ def register_deformable(
         fixed = gaussian(on_model, np.sqrt(blur_mm**2 - 0.6**2), SPACING)[::stride, ::stride, ::stride]
         in_view = acquired[::stride, ::stride, ::stride]
         compartments = model.tissues(blur_mm)
-        grid, own = grid_points(scaling(stride), shape), grid_points(np.eye(4), shape)
-        above_foot = grid_points(model.affine @ scaling(stride), shape)[2] > _FOOT_MM
+        grid = grid_points(scaling(stride), shape)
+        usable = in_view & (grid_points(model.affine @ scaling(stride), shape)[2] > _FOOT_MM)
         for step in range(steps):
-            warped = _added(grid, displacement, 1 / GRID_MM)
             if step % _REFIT_EVERY == 0:
-                compared = in_view & above_foot & (sample(model.outside_mm, warped) <= RIM_MM)
-                appearance, gain = _fit_appearance(fixed, compartments, warped, compared, spacing)
+                compared = usable & (sample_displaced(model.outside_mm, displacement, 1 / GRID_MM, stride) <= RIM_MM)
+                places = _selected(grid, compared) + _selected(displacement, compared) / GRID_MM
+                appearance, gain = _fit_appearance(fixed, compartments, places, compared, spacing)
                 corrected, maps = fixed / gain, np.stack([appearance, model.outside_mm])
-            moving, outside_mm = sample(maps, warped)
-            update = _step(corrected, moving, in_view & above_foot & (outside_mm <= RIM_MM), step_blur_mm, spacing)
-            composed = _added(sample(displacement, _added(own, update, 1 / spacing[0])), update, 1.0)
+            judged = displacement  # the fit is that of the last comparison
+            moving, outside_mm = sample_displaced(maps, displacement, 1 / GRID_MM, stride)
+            update = _step(corrected, moving, usable & (outside_mm <= RIM_MM), step_blur_mm, spacing)
+            composed = sample_displaced(displacement, update, 1 / spacing[0])
+            composed += update
             displacement = gaussian(composed, _ELASTIC_MM, spacing)
-    return displacement, detail_correlation(
-        corrected,
-        sample(model.appearance(contrast, blur_mm), warped),
-        outside_mm < 1,
-        in_view,
-        spacing,
-    )
+    typical = sample_displaced(model.appearance(contrast, blur_mm), judged, 1 / GRID_MM, stride)
+    return displacement, detail_correlation(corrected, typical, outside_mm < 1, in_view, spacing)
 
 
-@kernel
-def _add_scaled(start: int, stop: int, first: FloatArray, second: FloatArray, factor: float, out: FloatArray) -> None:
-    for index in range(np.uint64(start), np.uint64(stop)):
-        out[index] = first[index] + np.float32(factor) * second[index]
-
-
-def _added(first: FloatArray, second: FloatArray, factor: float) -> FloatArray:
-    out = np.empty_like(first)
-    in_slabs(_add_scaled, out.size, first.ravel(), second.ravel(), factor, out.ravel())
-    return out
+def _selected(stack: FloatArray, mask: BoolArray) -> FloatArray:
+    """`stack[:, mask]`, which NumPy does several times slower."""
+    return np.stack([volume[mask] for volume in stack])
 
 
 def _without_scalp(image: FloatArray, acquired: BoolArray, model: HeadModel) -> FloatArray:
@@ -100,10 +90,10 @@ def _regress(values: FloatArray, compartments: FloatArray, points: FloatArray) -
 
 
 def _fit_appearance(
-    fixed: FloatArray, compartments: FloatArray, warped: FloatArray, compared: BoolArray, spacing: Spacing
+    fixed: FloatArray, compartments: FloatArray, places: FloatArray, compared: BoolArray, spacing: Spacing
 ) -> tuple[FloatArray, FloatArray]:
     """The model in this scan's contrast, on the model's grid, and the scan's bias field."""
-    weights, fitted = _regress(fixed[compared], compartments, warped[:, compared])
+    weights, fitted = _regress(fixed[compared], compartments, places)
     predicted = np.zeros_like(fixed)
     predicted[compared] = fitted
     half, coarse = (slice(None, None, 2),) * 3, tuple(2 * size for size in spacing)
@@ -135,6 +125,18 @@ def _normal_equations(
                     out[3, i, j, k] = weight * (x * x + y * y + z * z)
 
 
+@kernel
+def _solve(start: int, stop: int, terms: FloatArray, damping: np.float32, voxel_mm: np.float32) -> None:
+    """Turn the three forces into the step, in millimetres."""
+    length = np.float32(_OVERSHOOT * voxel_mm)
+    for i in range(start, stop):
+        stiffness = terms[3, i].ravel()
+        for axis in range(3):
+            force = terms[axis, i].ravel()
+            for n in range(force.size):
+                force[n] = min(max(force[n] * (length / (stiffness[n] + damping)), -voxel_mm), voxel_mm)
+
+
 def _step(fixed: FloatArray, moving: FloatArray, compared: BoolArray, blur_mm: float, spacing: Spacing) -> FloatArray:
     """A Gauss-Newton step for each neighbourhood (Lucas and Kanade 1981), at most a voxel long."""
     spread = np.mean((fixed - moving)[compared] ** 2, dtype=np.float64) + 1e-9 if compared.any() else 1.0
@@ -142,11 +144,5 @@ def _step(fixed: FloatArray, moving: FloatArray, compared: BoolArray, blur_mm: f
     in_slabs(_normal_equations, len(fixed), fixed, moving, compared, float(4 * spread), terms)
     terms = gaussian(terms, blur_mm, spacing)
     damping = np.float32(0.05 * terms[3].mean(dtype=np.float64) + 1e-12)
-
-    def solve(start: int, stop: int) -> None:
-        forces = terms[:3, start:stop]
-        forces *= np.float32(_OVERSHOOT * spacing[0]) / (terms[3, start:stop] + damping)
-        np.clip(forces, -spacing[0], spacing[0], out=forces)
-
-    in_slabs(solve, len(fixed))
+    in_slabs(_solve, len(fixed), terms, damping, np.float32(spacing[0]))
     return terms[:3]

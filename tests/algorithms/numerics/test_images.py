@@ -6,7 +6,7 @@ from cortiflow.algorithms.numerics import morphology
 from cortiflow.algorithms.numerics.denoise import denoise, noise_sigma
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.layout import contiguous, in_file_order
-from cortiflow.algorithms.numerics.sampling import sample
+from cortiflow.algorithms.numerics.sampling import resample, sample, sample_displaced, scaling
 from cortiflow.algorithms.numerics.threads import using_threads
 from tests.support import MM, radii
 
@@ -21,11 +21,27 @@ def test_gaussian_matches_scipy(noise):
     assert gaussian(noise, 2.0, (1.0, 2.0, 0.5)) == pytest.approx(expected, abs=1e-5)
 
 
-def test_sampling_matches_scipy(noise):
+@pytest.mark.parametrize("shape", [(40, 41, 42), (1, 41, 42), (40, 41, 1), (1, 1, 1)])
+def test_sampling_matches_scipy(noise, shape):
+    noise = noise[: shape[0], : shape[1], : shape[2]]
     points = np.random.default_rng(1).uniform(-3, 45, (3, 500))
     assert sample(noise, points) == pytest.approx(
         ndimage.map_coordinates(noise, points, order=1, mode="nearest"), abs=1e-4
     )
+
+
+def test_resampling_matches_scipy(noise):
+    to_image = scaling((0.7, 1.3, 0.4), -2.0)
+    expected = ndimage.affine_transform(noise, to_image, output_shape=(31, 37, 90), order=1, mode="nearest")
+    assert resample(noise, to_image, expected.shape) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_displaced_sampling_matches_scipy(noise, stride):
+    field = np.random.default_rng(1).normal(0, 4, (3, 19, 23, 29)).astype(np.float32)
+    points = stride * np.indices(field.shape[1:]) + 0.5 * field
+    expected = ndimage.map_coordinates(noise, points, order=1, mode="nearest")
+    assert sample_displaced(noise, field, 0.5, stride) == pytest.approx(expected, abs=1e-4)
 
 
 def test_denoising_measures_the_noise_and_keeps_the_edge(noise):

@@ -1,30 +1,62 @@
 """Writing files so that they are whole or absent, never partial."""
 
-import filecmp
 import hashlib
 import json
 import os
 import shutil
 import uuid
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 
+def _partial(path: Path, scratch: Path | None = None) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return (scratch or path.parent) / f".{path.name}.{uuid.uuid4().hex[:8]}.partial"
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
 @contextmanager
 def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Yield a hidden path beside `path` or in `scratch`, which becomes `path` if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = (scratch or path.parent) / f".{path.name}.{uuid.uuid4().hex[:8]}.partial"
+    partial = _partial(path, scratch)
     try:
         yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
+        _flush(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def all_or_none(contents: Mapping[Path, Path | bytes], each: Callable[..., Any]) -> Iterator[None]:
+    """Write every file under a hidden name, run the block, and only then rename them in order, which takes no space.
+
+    A content is bytes, or a file to copy. `each` calls a function on items, as `map` does, but at once.
+    """
+    partials = {path: _partial(path) for path in contents}
+
+    def stage(path: Path) -> None:
+        if isinstance(content := contents[path], Path):
+            shutil.copyfile(content, partials[path])
+        else:
+            partials[path].write_bytes(content)
+        _flush(partials[path])
+
+    try:
+        each(stage, list(contents))
+        yield
+        for path, partial in partials.items():
+            partial.replace(path)
+    finally:
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
 
 
 def remove_partials(folder: Path, names: Container[str]) -> None:
@@ -42,8 +74,12 @@ def write_text(path: Path, text: str, scratch: Path | None = None) -> None:
             partial.write_bytes(content)
 
 
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode("utf-8", "backslashreplace")
+
+
 def write_json(path: Path, content: Any) -> None:
-    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+    write_text(path, as_json(content).decode())
 
 
 def status_of(path: Path) -> str:
@@ -63,11 +99,44 @@ def _sha256(path: Path, status: str) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def same_content(one: Path, other: Path) -> bool:
-    filecmp.clear_cache()
-    return one.is_file() and other.is_file() and filecmp.cmp(one, other, shallow=False)
+def sha256_unless_known(path: Path, stamp: Mapping[str, Any]) -> str:
+    """A stamp has a file's `sha256`, and the `stat` that it had then."""
+    return str(stamp["sha256"]) if stamp.get("stat") == status_of(path) else sha256(path)
 
 
-def copy(source: Path, target: Path) -> None:
-    with atomic(target) as partial:
-        shutil.copyfile(source, partial)
+def digest(content: Path | bytes) -> str:
+    return sha256(content) if isinstance(content, Path) else hashlib.sha256(content).hexdigest()
+
+
+class Ledger:
+    """The checksums of pages and tables as we wrote them, so that one which the user has changed is not replaced."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._path = folder, folder / ".checksums.json"
+        self.warnings: list[str] = []
+
+    def write(self, path: Path, content: str | bytes) -> Path:
+        """Returns where the content went."""
+        content = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+        known, now, new = self._read(), sha256(path) if path.is_file() else None, digest(content)
+        if now and now not in (new, *known.get(path.name, ())):
+            if path.name in known:
+                ours = self.write(self._folder / f"new_{path.name}", content)
+                self.warnings.append(
+                    f"{path} has been changed, so it is kept. Today's is {ours}; delete yours to swap."
+                )
+                return ours
+            self._folder.mkdir(parents=True, exist_ok=True)  # release 0.1 kept no checksums of these
+            shutil.copyfile(path, earlier := self._folder / f"earlier_{now[:8]}_{path.name}")
+            self.warnings.append(f"{path} is renewed. Its checksum was not known, so a copy is kept as {earlier}.")
+        write_json(self._path, known | {path.name: [new, now]})  # both, in case of a kill
+        if now != new:
+            with atomic(path, self._folder) as partial:
+                partial.write_bytes(content)
+        return path
+
+    def _read(self) -> dict[str, list[str]]:
+        try:
+            return dict(json.loads(self._path.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}

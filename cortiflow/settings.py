@@ -86,3 +86,11 @@ class Settings:
     @property
     def logs_dir(self) -> Path:
         return self.output_dir / "logs"
+
+
+def result_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a config file's content, what sets the numbers: the chosen methods with their parameters, and no exports."""
+    chosen = {name: config[name] for name in (*METHODS, "until", "voxel-mm")}
+    chosen |= {name: config.get(name, False) for name in ("longitudinal", "average-runs")}
+    tables = [*(config[stage] for stage in METHODS), "seeds"]
+    return chosen | {f"{table}.{name}": value for table in tables for name, value in config.get(table, {}).items()}

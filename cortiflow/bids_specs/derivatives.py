@@ -3,6 +3,8 @@
 import json
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlparse
 
 from cortiflow import files
 from cortiflow.bids_specs.text import TextError, read_json_object
@@ -29,6 +31,8 @@ PREPROC = "desc-preproc_{suffix}.nii.gz"
 
 TISSUES = {"GM": "Gray Matter", "WM": "White Matter", "CSF": "Cerebrospinal Fluid"}  # labels 1, 2, 3
 
+SIGNED_SHAPES = {"sulc": "Sulcal depth", "curv": "Mean curvature"}
+
 _LABEL_COLUMNS: dict[str, object] = {
     "index": {"Description": "The label in the volume", "Format": "integer"},
     "name": {"Description": "What it stands for"},
@@ -36,6 +40,14 @@ _LABEL_COLUMNS: dict[str, object] = {
 _REQUIRED_METADATA: dict[str, dict[str, object]] = {
     BRAIN_MASK: {"Type": "Brain"},
     RIBBON: {"Type": "ROI"},
+    **{
+        DENSE_SHAPE.format(shape=shape): {"Description": f"{title}, with the HCP's sign: positive on gyri"}
+        for shape, title in SIGNED_SHAPES.items()
+    },
+    **{
+        f"_{shape}.shape.gii": {"Description": f"{title}, with FreeSurfer's sign: positive in sulci"}
+        for shape, title in SIGNED_SHAPES.items()
+    },
     "desc-preproc": {"SkullStripped": False},
     "aseg_dseg.tsv": _LABEL_COLUMNS | {"color": {"Description": "Its colour, as in FreeSurfer"}},
     "_dseg.tsv": _LABEL_COLUMNS,
@@ -67,28 +79,38 @@ def check_output_dir(output_dir: Path, bids_dir: Path) -> None:
             raise UsageError(f"{output_dir} holds a data set that Cortiflow did not write. Choose another folder.")
 
 
+def _description(output_dir: Path) -> dict[str, Any]:
+    with suppress(TextError):
+        return read_json_object(output_dir / "dataset_description.json")
+    return {}
+
+
 def dataset_name(output_dir: Path) -> str:
     """Of the data set that the output is derived from."""
-    with suppress(TextError):
-        return str(read_json_object(output_dir / "dataset_description.json").get("Name", "")).removeprefix(_NAME)
-    return ""
+    return str(_description(output_dir).get("Name", "")).removeprefix(_NAME)
+
+
+def raw_dataset(output_dir: Path) -> Path:
+    """Where the last run found its input, which may have moved since."""
+    link = _description(output_dir).get("DatasetLinks", {}).get("raw")
+    return Path(unquote(urlparse(link).path)) if link else output_dir / "sourcedata" / "raw"
 
 
 def describe_dataset(output_dir: Path, bids_dir: Path) -> None:
     source = bids_dir.resolve().name
     with suppress(TextError):
         source = read_json_object(bids_dir / "dataset_description.json").get("Name") or source
-    description = {
-        "Name": f"{_NAME}{source}",
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": "Cortiflow", "Version": __version__}],
-        "DatasetLinks": {"raw": bids_dir.resolve().as_uri()},
-    }
+    description: dict[str, Any] = {"Name": f"{_NAME}{source}", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
+    description |= _description(output_dir)  # users add their authors and licence
+    first, *others = description.get("GeneratedBy") or [{}]
+    description["GeneratedBy"] = [first | {"Name": "Cortiflow", "Version": __version__}, *others]
+    description["DatasetLinks"] = description.get("DatasetLinks", {}) | {"raw": bids_dir.resolve().as_uri()}
     files.write_json(output_dir / "dataset_description.json", description)
-    files.write_json(output_dir / "dseg.json", _LABEL_COLUMNS | {"abbreviation": {"Description": "Its short name"}})
-    rows = (f"{index}\t{name}\t{short}\n" for index, (short, name) in enumerate(TISSUES.items(), 1))
-    files.write_text(output_dir / "dseg.tsv", "index\tname\tabbreviation\n" + "".join(rows))
+    if not (path := output_dir / "dseg.json").exists():
+        files.write_json(path, _LABEL_COLUMNS | {"abbreviation": {"Description": "Its short name"}})
+    if not (path := output_dir / "dseg.tsv").exists():
+        rows = (f"{index}\t{name}\t{short}\n" for index, (short, name) in enumerate(TISSUES.items(), 1))
+        files.write_text(path, "index\tname\tabbreviation\n" + "".join(rows))
     ignore = output_dir / ".bidsignore"
     present = ignore.read_text(errors="replace").splitlines() if ignore.is_file() else []
     files.write_text(ignore, "".join(f"{line}\n" for line in dict.fromkeys([*present, *_NOT_BIDS])))

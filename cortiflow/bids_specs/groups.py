@@ -27,10 +27,10 @@ def with_runs_merged(scans: Sequence[Scan]) -> list[Scan]:
     ]
 
 
-def with_sessions_joined(scans: Sequence[Scan]) -> list[Scan]:
-    """Each T1w scan of a subject who has them in several sessions learns of them all."""
+def with_sessions_joined(scans: Sequence[Scan], mates: Sequence[Scan] = ()) -> list[Scan]:
+    """Each T1w scan of a subject who has them in several sessions learns of them all, and of these `mates`."""
     subjects = defaultdict(list)
-    for scan in scans:
+    for scan in sorted((*scans, *mates), key=lambda scan: scan.folder):
         if scan.suffix == "T1w":
             subjects[scan.subject].append(scan)
     repeated = {subject: tuple(own) for subject, own in subjects.items() if len({scan.folder for scan in own}) > 1}

@@ -1,7 +1,10 @@
 """One JSON record for each scan: how its last run ended, and what it wrote."""
 
+import hashlib
 import json
+import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +12,10 @@ from typing import Any
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import FREESURFER
 from cortiflow.bids_specs.scans import Scan, folder_of
+from cortiflow.settings import result_settings
 from cortiflow.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -38,6 +42,10 @@ class Record:
     format_version: int = FORMAT_VERSION
     structures: list[dict[str, Any]] = field(default_factory=list)
     freesurfer_files: list[str] = field(default_factory=list)  # in the subject folder, as mri/aseg.mgz
+    settings: dict[str, Any] = field(default_factory=dict)  # those that set the numbers; empty if unknown
+    code: str = ""  # a digest of the code and its libraries
+    kept: list[str] = field(default_factory=list)  # outputs that were not written, as others' files have their names
+    notices: list[str] = field(default_factory=list)  # what the last run removed, or no longer applied
 
     @classmethod
     def of(cls, scan: Scan) -> "Record":
@@ -56,6 +64,30 @@ class Record:
     def label(self) -> str:
         return f"{self.name}_{self.suffix}"
 
+    @property
+    def settings_digest(self) -> str:
+        text = json.dumps(self.settings, sort_keys=True)
+        return f"s{hashlib.sha256(text.encode()).hexdigest()[:7]}" if self.settings else ""  # never read as a number
+
+    @property
+    def edits(self) -> list[str]:
+        return [name.removeprefix("edit ") for name in self.inputs if name.startswith("edit ")]
+
+    @property
+    def scan_files(self) -> dict[str, dict[str, Any]]:
+        """The file that it was made from, or the runs that were averaged, by name and with their checksums."""
+        runs = {
+            name.removeprefix("scan "): stamp for name, stamp in self.inputs.items() if name.startswith("scan sub-")
+        }
+        runs = {name: stamp for name, stamp in runs.items() if " " not in name}
+        return {Path(self.source).name: self.inputs.get("scan", {})} | runs if self.source else {}
+
+    @property
+    def template_files(self) -> dict[tuple[str, str], str]:
+        """The checksums of all that its subject's template was made from, by session and file."""
+        words = {tuple(name.split(" ", 2)): stamp["sha256"] for name, stamp in self.inputs.items()}
+        return {(key[1], key[2]): digest for key, digest in words.items() if key[0] == "scan" and len(key) == 3}
+
     def path(self, output_dir: Path) -> Path:
         return output_dir / Path(self.folder).parent / "log" / f"{self.label}.json"
 
@@ -65,17 +97,30 @@ class Record:
     def freesurfer_folder(self, output_dir: Path) -> Path:
         return output_dir / FREESURFER / self.name
 
+    def as_json(self) -> bytes:
+        return files.as_json(asdict(replace(self, format_version=FORMAT_VERSION)))
+
     def save(self, output_dir: Path) -> None:
-        files.write_json(self.path(output_dir), asdict(self))
+        files.write_text(self.path(output_dir), self.as_json().decode())
 
 
 def read_record(path: Path) -> Record:
     """A record that cannot be read counts as a failed scan."""
     try:
         stored = json.loads(path.read_bytes())
-        return Record(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
+        record = Record(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
     except (OSError, ValueError, TypeError):
         return replace(Record.labelled(path.stem), status="failed", error=f"{path} is unreadable. Run its scan again.")
+    return _from_format_1(record, path) if record.format_version == 1 else record
+
+
+def _from_format_1(record: Record, path: Path) -> Record:
+    """Its settings stand only in its run's config file, which may be gone."""
+    with suppress(OSError, ValueError, LookupError):
+        logs = path.parents[len(Path(record.folder).parts)] / "logs"
+        config = tomllib.loads((logs / f"{record.run}.toml").read_text("utf-8"))
+        return replace(record, settings=result_settings(config), code=config["versions"]["code"])
+    return record
 
 
 def find_records(output_dir: Path, participants: Sequence[str] = ()) -> list[Record]:

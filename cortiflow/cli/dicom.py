@@ -21,7 +21,7 @@ def import_series(
     check_output_dir(output_dir, folder)
     check_label(participant)
     with TemporaryDirectory(prefix="cortiflow-") as scratch:
-        content = without_text(series := choose(convert(folder, Path(scratch)), wanted))
+        content = without_text(series := choose(convert(folder, Path(scratch)), wanted, suffix))
     label = (participant or hashlib.sha256(content).hexdigest()[:8]).removeprefix("sub-")
     path = output_dir / "sourcedata" / "converted" / f"sub-{label}_{suffix or 'T1w'}.nii.gz"
     make_writable(path.parent, "output")

@@ -8,21 +8,24 @@ from typing import Any
 
 import pandas as pd
 
+from cortiflow import files
 from cortiflow.bids_specs.ratings import read_ratings
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import entities_of
-from cortiflow.bids_specs.sessions import read_years, same_label, sessions_file
+from cortiflow.bids_specs.sessions import session_years
+from cortiflow.bids_specs.staleness import with_stale_marked
 from cortiflow.bids_specs.text import TextError
 from cortiflow.bids_specs.validation import check_dataset
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
-from cortiflow.execution.standard_maps import draw_mean_thickness
 from cortiflow.reports import tables
-from cortiflow.reports.changes import changes, joint_sessions, session_of
+from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
+from cortiflow.reports.differences import differences, edited
 from cortiflow.reports.group_page import write_group_page
 from cortiflow.reports.quality import concern, verdict
 from cortiflow.reports.scoring import score_scan
+from cortiflow.reports.standard_maps import draw_mean_thickness
 from cortiflow.settings import Settings
 
 
@@ -31,7 +34,7 @@ def run_group(settings: Settings) -> int:
     if settings.dry_run:
         print(f"{len(records)} scans would be tabulated in {settings.output_dir / 'group'}")
         return 0
-    problems = [f"{r.label} {r.status}. {r.error}".strip() for r in records if r.status != "done"]
+    problems = [f"{r.label} {r.status}. {r.error}".strip() for r in records if r.status not in ("done", "stale")]
     for record in records:
         if settings.truth_dir and record.status == "done":  # the stored record keeps its own scores
             record.overlap, unscored = score_scan(settings.output_dir, settings.truth_dir, record.folder, record.name)
@@ -48,7 +51,8 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     if strangers := sorted(ratings.keys() - {record.label for record in records}):
         print(f"warning: {len(strangers)} rated scans are not among these, such as {strangers[0]}", file=sys.stderr)
     make_writable(folder, "group")
-    written = [tables.write_table("scans", _scans_table(records, ratings), folder / "scans.tsv")]
+    ledger = files.Ledger(folder)
+    written = [tables.write_table("scans", _scans_table(records, ratings), folder / "scans.tsv", ledger)]
     overlap = overlap_table(records)
     regions = tables.table("regions", (_identity(record) | row for record in records for row in record.regions))
     structures = tables.table(
@@ -57,12 +61,14 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     changed, problems = _changes_table(records, settings.bids_dir)
     for kind, frame in {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}.items():
         if not frame.empty or (folder / f"{kind}.tsv").exists():  # an earlier table must not go stale
-            written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv"))
-    written.append(
-        write_group_page(
-            records, overlap, settings.output_dir, draw_mean_thickness(records, settings.output_dir), ratings
-        )
-    )
+            written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv", ledger))
+    thickness_map = draw_mean_thickness(records, settings.output_dir)
+    written.append(write_group_page(records, overlap, settings.output_dir, thickness_map, ratings, ledger))
+    stale = [f"{record.label} is stale, and left out: {record.error}" for record in records if record.status == "stale"]
+    for warning in (*stale, *differences(records), *ledger.warnings):
+        _warn(warning)
+    for sentence in edited(records):
+        print(sentence)
     if settings.atlases and regions.empty:
         print("warning: there are no regions to tabulate. Give --atlas at the participant level.", file=sys.stderr)
     if not overlap.empty:
@@ -76,17 +82,31 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
 
 def _changes_table(records: Sequence[Record], bids_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     rows, problems = list[dict[str, Any]](), []
-    for subject, own in groupby(records, lambda record: record.subject):
-        if sessions := joint_sessions(list(own)):
-            path, times = sessions_file(bids_dir, subject), {}
+    for subject, members in groupby(records, lambda record: record.subject):
+        templates = joint_sessions(own := [each for each in members if each.status == "done" and each.suffix == "T1w"])
+        if any(record.template_files for record in own) and len(own) > max([1, *map(len, templates)]):
+            _warn(
+                f"not all sessions of {subject} share a template, and only those that do are compared. "
+                "Run them together, with --longitudinal and no --session-label."
+            )
+        for sessions in templates:
+            labels, years = [session_of(record) for record in sessions], {}
             try:
-                times = read_years(path, subject) if path else {}
+                years = session_years(bids_dir, subject, labels)
             except TextError as error:
-                problems.append(f"{subject} has no rates of change: {path}: {error}")
-            labels = [session_of(record) for record in sessions]
-            years = {label: time for label in labels for written, time in times.items() if same_label(written, label)}
-            rows += changes(sessions, years | {label: times[label] for label in labels if label in times})
+                problems.append(f"{subject} has no rates of change: {error}")
+            if ordered := in_time_order(sessions, years):
+                rows += changes(ordered, years)
+            else:
+                _warn(
+                    f"no change is tabulated for {subject}: the order of {', '.join(labels)} is unknown. "
+                    f"Give each an acq_time or an age in {bids_dir / subject / subject}_sessions.tsv."
+                )
     return tables.table("changes", rows), problems
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def _chosen_records(settings: Settings) -> list[Record]:
@@ -95,7 +115,9 @@ def _chosen_records(settings: Settings) -> list[Record]:
     sessions = {label.removeprefix("ses-") for label in settings.session_labels}
     records = [
         record
-        for record in survey(settings.output_dir, settings.participant_labels).records
+        for record in with_stale_marked(
+            survey(settings.output_dir, settings.participant_labels).records, settings.bids_dir
+        )
         if not sessions or entities_of(record.name).get("ses") in sessions
     ]
     named = {f"sub-{label.removeprefix('sub-')}" for label in settings.participant_labels}
@@ -126,6 +148,9 @@ def _scans_table(records: Sequence[Record], ratings: Mapping[str, str]) -> pd.Da
             **record.measures,
             "seconds": sum(record.seconds.values()) or None,
             "notes": "; ".join(filter(None, [record.error, *record.flags.values()])),
+            "settings": record.settings_digest,
+            "version": record.version,
+            "edited": str(bool(record.edits)).lower() if record.status == "done" else None,
         }
         for record in records
     )

@@ -68,14 +68,13 @@ class Progress:
         self._running.pop(record.label, None)
         self._ended += 1
         start = f"[{self._ended}/{self._scan_count}] {record.label}"
-        for message in record.flags.values():
+        for message in (*record.notices, *record.flags.values()):
             self.say(f"warning: {record.label}: {message}")
         if record.status == "done":
             computed = len(record.recomputed)
             self.say(f"{start} done: {computed} nodes computed, {len(record.seconds) - computed} cached")
         else:
-            kept = " The files of an earlier run are left as they were." if record.files else ""
-            self.say(f"{start} FAILED: {record.error}{kept}")
+            self.say(f"{start} FAILED: {record.error}")
         self._redraw()
 
     def _redraw(self) -> None:

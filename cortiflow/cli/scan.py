@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cortiflow.bids_specs.records import find_records
 from cortiflow.bids_specs.scans import Scan, lone_scan
+from cortiflow.bids_specs.staleness import with_stale_marked
 from cortiflow.cli.group import tabulate
 from cortiflow.cli.participant import process_scans, set_up, write_reports
 from cortiflow.errors import UsageError
@@ -27,7 +28,7 @@ def run_scan(settings: Settings, suffix: str | None, participant: str | None, se
     if settings.reports_only:
         return write_reports([scan], settings)
     (record,) = process_scans([scan], warnings, settings)
-    tabulate(find_records(settings.output_dir), settings)
+    tabulate(with_stale_marked(find_records(settings.output_dir), settings.bids_dir), settings)
     print(f"The report is {settings.output_dir / scan.subject}.html")
     return int(record.status != "done")
 

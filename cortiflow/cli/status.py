@@ -4,10 +4,12 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+from cortiflow.bids_specs.derivatives import raw_dataset
+from cortiflow.bids_specs.staleness import with_stale_marked
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
 
-_ORDER = ("done", "running", "queued", "failed")
+_ORDER = ("done", "running", "queued", "failed", "stale")
 _MOST_LISTED = 10  # of those that only need patience
 
 
@@ -16,12 +18,13 @@ def run_status(output_dir: Path) -> int:
     found = survey(output_dir)
     if not found.records:
         raise UsageError(f"{output_dir} holds no results and no submitted jobs. Give a run's output folder.")
-    states = {record.label: record.status if record.status in _ORDER else "failed" for record in found.records}
+    records = with_stale_marked(found.records, raw_dataset(output_dir))
+    states = {record.label: record.status if record.status in _ORDER else "failed" for record in records}
     counts = Counter(states.values())
-    print(", ".join(f"{counts[state]} {state}" for state in _ORDER))
+    print(", ".join(f"{counts[state]} {state}" for state in _ORDER if state != "stale" or counts[state]))
     for state in _ORDER[1:]:
-        members = [record for record in found.records if states[record.label] == state]
-        listed = members if state == "failed" else members[:_MOST_LISTED]
+        members = [record for record in records if states[record.label] == state]
+        listed = members if state in ("failed", "stale") else members[:_MOST_LISTED]
         for record in listed:
             print(f"{state:8}{record.label}  {record.error}".rstrip())
         if len(listed) < len(members):

@@ -17,6 +17,8 @@ def failed_record(scan: Scan, settings: Settings, error: BaseException) -> Recor
     with suppress(OSError):
         record.figures_path(settings.output_dir).unlink()
     record.status, record.error, record.run = "failed", describe(scan, error), settings.run_name
+    if earlier.files and not any("before" in each for each in earlier.outputs.values()):
+        record.error += " The files of an earlier run are left as they were."
     return record
 
 

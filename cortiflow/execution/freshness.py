@@ -15,6 +15,7 @@ from cortiflow.bids_specs.label_files import STRUCTURES, find_label_file
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.code_version import package_version
+from cortiflow.execution.ownership import foreign_files, output_files
 from cortiflow.execution.stored_settings import choice_of_methods
 from cortiflow.settings import STAGES, Settings
 
@@ -42,24 +43,11 @@ def input_files(scan: Scan, settings: Settings) -> dict[str, Path]:
     return inputs
 
 
-def output_files(record: Record, output_dir: Path) -> dict[str, Path]:
-    subject = record.freesurfer_folder(output_dir)
-    paths = {name: output_dir / record.folder / Path(name).name for name in record.files}
-    return paths | {name: subject.joinpath(*Path(name).parts) for name in record.freesurfer_files if _is_below(name)}
-
-
-def _is_below(name: str) -> bool:
-    return not Path(name).is_absolute() and ".." not in Path(name).parts
-
-
 def stamp(paths: Mapping[str, Path], known: Stamps) -> Stamps:
-    stamps = {}
-    for name, path in paths.items():
-        stat = files.status_of(path)
-        stamps[name] = (
-            known[name] if known.get(name, {}).get("stat") == stat else {"sha256": files.sha256(path), "stat": stat}
-        )
-    return stamps
+    return {
+        name: {"stat": files.status_of(path), "sha256": files.sha256_unless_known(path, known.get(name, {}))}
+        for name, path in paths.items()
+    }
 
 
 def unchanged(paths: Mapping[str, Path], known: Stamps) -> bool:
@@ -83,4 +71,5 @@ def is_current(record: Record, scan: Scan, settings: Settings, fingerprints: Con
         and record.figures_path(settings.output_dir).is_file()
         and unchanged(inputs, record.inputs)
         and unchanged(output_files(record, settings.output_dir), record.outputs)
+        and (not record.kept or foreign_files(record.kept, {}, record, settings.output_dir) == record.kept)
     )

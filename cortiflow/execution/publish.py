@@ -13,55 +13,71 @@ from cortiflow.bids_specs.derivatives import required_metadata, sidecar_name
 from cortiflow.bids_specs.label_files import STRUCTURES
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
-from cortiflow.execution import freshness
+from cortiflow.execution import notices
+from cortiflow.execution.ownership import checksum_now, foreign_files, output_files, place_of, strangers_subject
 from cortiflow.execution.plugin import in_order
-from cortiflow.reports.figure_store import read_figures, store_figures
+from cortiflow.reports.figure_store import archive_of, read_figures
 from cortiflow.reports.quality import quality_flags, without_quality_flags
-from cortiflow.settings import Settings
+from cortiflow.settings import STAGES, Settings
 from cortiflow.version import __version__
 
 _STRUCTURES = [name for names in STRUCTURES.values() for name in names]
 
 
 def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: Settings) -> None:
-    """Write the derivatives and their sidecars, and fill in the record.
+    """Write the derivatives, their sidecars and the finished record: all of them, or none.
 
     Files of the earlier run that this one does not replace stay only if nothing has changed, as when this one
     merely stopped at an earlier stage.
     """
     output_dir, results = settings.output_dir, {node: node.result for node in in_order(graph)}
     figures = gather(results, record)
-    sources, sidecars = _derivatives(graph, results, scan, record, settings)
-    current, subject = {path.name for path in (*sources, *sidecars)}, _subject_files(results)
-    sources |= {record.freesurfer_folder(output_dir) / name: source for name, source in subject.items()}
-    current |= subject.keys()
-    changed = [target for target, source in sources.items() if not files.same_content(source, target)]
-    leftover = {name: path for name, path in freshness.output_files(earlier, output_dir).items() if name not in current}
-    if changed or _sources(record) != _sources(earlier) or not freshness.unchanged(leftover, earlier.outputs):
-        for path in leftover.values():
-            path.unlink(missing_ok=True)
-        _list_files(record, current)
-    else:
-        _list_files(record, current | leftover.keys())
+    contents = _derivatives(graph, results, scan, record, settings) | _subject_files(results)
+    new = dict(zip(contents, in_parallel(files.digest, contents.values()), strict=True))
+    leftover = earlier.outputs.keys() - contents.keys()
+    places = {name: place_of(name, record, output_dir) for name in (*contents, *leftover)}
+    now = {name: checksum_now(path, earlier.outputs.get(name, {})) for name, path in places.items()}
+
+    foreign = sorted(
+        {*foreign_files(places, new, earlier, output_dir), *strangers_subject(contents, earlier, output_dir)}
+    )
+    record.kept, untouched = [name for name in foreign if name not in leftover], set(foreign)
+    if any("/" in name for name in untouched):  # half a subject of ours would spoil the other half
+        untouched |= {name for name in places if "/" in name}
+    written = [name for name in contents if name not in untouched and now[name] != new[name]]
+    leftover -= untouched
+    if not (
+        any(not name.endswith(".json") for name in written)
+        or _sources(record) != _sources(earlier)
+        or any(now[name] != earlier.outputs[name]["sha256"] for name in leftover)
+    ):
+        new |= {name: earlier.outputs[name]["sha256"] for name in leftover}
         if leftover:
             _inherit(record, earlier)
             figures = read_figures(earlier, output_dir) | figures
-    record.flags |= quality_flags(record)
+    removed = sorted(name for name in leftover - new.keys() if now[name])
+
+    record.files = sorted(name for name in new.keys() - untouched if "/" not in name)
+    record.freesurfer_files = sorted(name for name in new.keys() - untouched if "/" in name)
+    record.outputs = {name: {"sha256": digest} for name, digest in new.items() if name not in untouched}
+    record.outputs |= {name: earlier.outputs[name] for name in untouched & earlier.outputs.keys() & contents.keys()}
+    record.notices = notices.of_removed(removed, record, output_dir) + notices.of_dropped_edits(record, earlier)
+    record.flags |= notices.of_kept(foreign, record, output_dir) | quality_flags(record)
     record.overlap.sort(key=lambda row: _STRUCTURES.index(row["structure"]))
-    listed: dict[str, Any] = {"files": record.files, "freesurfer_files": record.freesurfer_files}
-    replace(earlier, status="unfinished", run=record.run, **listed).save(output_dir)  # in case of a kill
-    logs = (record.path(output_dir).name, record.figures_path(output_dir).name)
-    for folder in (output_dir / scan.folder, record.path(output_dir).parent):
-        files.remove_partials(folder, {*record.files, *earlier.files, *logs})
-    in_parallel(lambda target: files.copy(sources[target], target), changed)
-    in_parallel(lambda path: files.write_json(path, sidecars[path]), sidecars)
-    store_figures(record, output_dir, figures)
-    record.outputs = freshness.stamp(freshness.output_files(record, output_dir), earlier.outputs)
+    record.status = "done"
 
-
-def _list_files(record: Record, names: set[str]) -> None:
-    record.files = sorted(name for name in names if "/" not in name)
-    record.freesurfer_files = sorted(name for name in names if "/" in name)
+    staged = {places[name]: contents[name] for name in written}
+    staged |= {record.figures_path(output_dir): archive_of(figures), record.path(output_dir): record.as_json()}
+    for folder in {path.parent for path in staged}:
+        files.remove_partials(folder, {path.name for path in (*places.values(), *staged)})
+    with files.all_or_none(staged, in_parallel):
+        # After a kill among the renamings, either content is ours.
+        either = {name: {"sha256": new[name], "before": now[name]} for name in written}
+        replace(earlier, status="unfinished", run=record.run, outputs=earlier.outputs | either).save(output_dir)
+        for name in removed:
+            places[name].unlink(missing_ok=True)
+    for name, path in output_files(record, output_dir).items():
+        record.outputs[name]["stat"] = files.status_of(path)
 
 
 def _subject_files(results: Mapping[Any, Any]) -> dict[str, Path]:
@@ -92,31 +108,39 @@ def gather(results: Mapping[Any, Any], record: Record) -> dict[str, bytes]:
 
 def _derivatives(
     graph: Any, results: Mapping[Any, Any], scan: Scan, record: Record, settings: Settings
-) -> tuple[dict[Path, Path], dict[Path, dict[str, Any]]]:
-    """Each derivative's file in the work folder, and each sidecar's content."""
-    in_dataset = scan.path.parent == settings.bids_dir / scan.folder
-    origins = [f"bids:raw:{scan.folder.as_posix()}/{path.name}" if in_dataset else path.as_uri() for path in scan.paths]
-    sources: dict[Path, Path] = {}
-    sidecars: dict[Path, dict[str, Any]] = {}
+) -> dict[str, Path | bytes]:
+    """By name: each derivative's file in the work folder, and each sidecar's content."""
+    in_dataset, left_out = scan.path.parent == settings.bids_dir / scan.folder, _runs_left_out(results)
+    origins = [
+        f"bids:raw:{scan.folder.as_posix()}/{path.name}" if in_dataset else path.as_uri()
+        for index, path in enumerate(scan.paths)
+        if index not in left_out
+    ]
+    sources: dict[str, Path | bytes] = {}
+    sidecars: dict[str, dict[str, Any]] = {}
     for node, result in results.items():
         lineage = {step.name for step in networkx.ancestors(graph, node) | {node}}
         for source in map(Path, getattr(result.outputs, "derivatives", [])):
-            target = scan.file(settings.output_dir, source.name)
-            sources[target] = source
-            sidecar = target.with_name(sidecar_name(target.name))
-            sidecars[sidecar] = {
-                **sidecars.get(sidecar, {}),  # a volume and its table share one
+            sources[name := scan.file(settings.output_dir, source.name).name] = source
+            sidecars[sidecar_name(name)] = {
+                **sidecars.get(sidecar_name(name), {}),  # a volume and its table share one
                 **required_metadata(source.name),
                 "Sources": origins,
                 "CortiflowVersion": __version__,
                 "CortiflowSteps": {name: step for name, step in record.steps.items() if name in lineage},
             }
-    return sources, sidecars
+    return sources | {name: files.as_json(content) for name, content in sidecars.items()}
+
+
+def _runs_left_out(results: Mapping[Any, Any]) -> list[int]:
+    return [index for result in results.values() for index in getattr(result.outputs, "left_out", [])]
 
 
 def _inherit(record: Record, earlier: Record) -> None:
     """Keep the findings of the earlier files that stay."""
     record.flags = without_quality_flags(earlier.flags) | record.flags
+    record.flags.pop(notices.KEPT, None)
+    record.settings["until"] = max(record.settings["until"], earlier.settings.get("until", "mask"), key=STAGES.index)
     record.measures, record.steps = earlier.measures | record.measures, earlier.steps | record.steps
     for rows, earlier_rows, key in (
         (record.regions, earlier.regions, "atlas"),

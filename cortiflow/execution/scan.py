@@ -15,6 +15,7 @@ from cortiflow.bids_specs.edits import SEEDS, all_edits, find_edit
 from cortiflow.bids_specs.records import Record, read_record
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.code_version import package_version
 from cortiflow.errors import ScanError
 from cortiflow.execution import freshness
 from cortiflow.execution.failure import describe, failed_record
@@ -24,12 +25,12 @@ from cortiflow.execution.pages import refresh_page
 from cortiflow.execution.plugin import InProcessPlugin, OnNode
 from cortiflow.execution.publish import gather, publish
 from cortiflow.execution.sessions import prepare_base, prune_template
-from cortiflow.execution.stored_settings import store_settings
+from cortiflow.execution.stored_settings import choice_of_methods, store_settings
 from cortiflow.interfaces.review import draw_plain_scan
 from cortiflow.reports import html
 from cortiflow.reports.figure_store import store_figures
 from cortiflow.reports.quality import quality_flags
-from cortiflow.settings import Settings
+from cortiflow.settings import Settings, result_settings
 from cortiflow.template.fsaverage import load_fsaverage5
 from cortiflow.template.structures import load_structure_atlas
 from cortiflow.workflows import init_scan_wf
@@ -57,7 +58,7 @@ def process_scan(
             if settings.write_graph:
                 files.write_text(path.with_suffix(".dot"), as_dot(init_scan_wf(scan, settings)))
             if freshness.is_current(earlier, scan, settings, freshness.sufficient_fingerprints(settings)):
-                record = replace(earlier, recomputed=[], run=settings.run_name)
+                record = replace(earlier, recomputed=[], notices=[], run=settings.run_name)
             else:
                 replace(earlier, status="unfinished", error="", run=settings.run_name).save(settings.output_dir)
                 with crew:  # no node goes on after it, even if another has failed
@@ -68,13 +69,14 @@ def process_scan(
             record = failed_record(scan, settings, error)
             with suppress(Exception):  # nothing may hide the first error
                 _keep_evidence(plugin, record, settings.output_dir)
-        record.save(settings.output_dir)
+        with suppress(*[OSError] * (record.status == "done")):  # a finished record is there; this one only saves time
+            record.save(settings.output_dir)
         if settings.prune_work_dir and record.status == "done":
             shutil.rmtree(work, ignore_errors=True)
             if scan.sessions:
                 prune_template(scan, settings)
     try:
-        refresh_page(scan.subject, settings.output_dir)
+        refresh_page(scan.subject, settings.output_dir, lambda text: on_notice(f"warning: {text}"))
     except OSError as error:
         if record.status == "done":
             record = replace(record, status="failed", error=describe(scan, error))
@@ -103,21 +105,15 @@ def _compute(
         _check_readable(edit, f"the edit {edit}")
     if settings.until != "mask" and (seeds := find_edit(scan, settings.edits_dir, SEEDS)):
         read_seeds(seeds)  # a typing error should not wait for the stages before it
-    if settings.freesurfer and (folder := earlier.freesurfer_folder(settings.output_dir)).exists():
-        _refuse_foreign_subject(folder, earlier)
     if thread_count() > 1:
         Task(partial(_prepare_ahead, scan, settings), aside=True)
     record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
+    record.settings, record.code = result_settings(choice_of_methods(settings)), package_version()
     record.inputs = freshness.stamp(freshness.input_files(scan, settings), earlier.inputs)
     graph = init_scan_wf(scan, settings, base=base() if scan.sessions else None).run(plugin)
     record.recomputed = plugin.recomputed
     publish(graph, scan, record, earlier, settings)
-    return replace(record, status="done")
-
-
-def _refuse_foreign_subject(folder: Path, earlier: Record) -> None:
-    if not earlier.freesurfer_files and any(folder.glob("[ms]*/[!.]*")):
-        raise ScanError(f"{folder} holds a subject that this output's records do not know. Move it away.")
+    return record
 
 
 def _prepare_ahead(scan: Scan, settings: Settings) -> None:

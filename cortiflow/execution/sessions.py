@@ -10,7 +10,7 @@ from typing import Any
 
 from nipype import Node
 
-from cortiflow.bids_specs.edits import edits_by_tail
+from cortiflow.bids_specs.edits import edits_by_tail, lesion_masks_of_runs
 from cortiflow.bids_specs.records import Record, read_record
 from cortiflow.bids_specs.scans import Scan, lone_scan
 from cortiflow.errors import ScanError
@@ -59,7 +59,12 @@ def _files_of(session: Scan, settings: Settings) -> dict[str, Any]:
     if not all(path.is_file() and os.access(path, os.R_OK) for path in (*session.paths, *edits.values())):
         return {}
     second = {"second_inversion": str(path)} if (path := session.second_inversion) else {}
-    return {"runs": list(map(str, session.paths)), "edits": {tail: str(edit) for tail, edit in edits.items()}, **second}
+    return {
+        "runs": list(map(str, session.paths)),
+        "lesions": {place: str(mask) for place, mask in lesion_masks_of_runs(session, settings.edits_dir).items()},
+        "edits": {tail: str(edit) for tail, edit in edits.items()},
+        **second,
+    }
 
 
 def prune_template(scan: Scan, settings: Settings) -> None:

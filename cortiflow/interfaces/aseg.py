@@ -57,14 +57,16 @@ class ExportStructures(Step):
         scan, grid = open_scan(inputs.scan_file), volumes.grid_of(inputs.structures_file)
         labels = volumes.read(inputs.structures_file, labels=True)
         sheets = read_sheets(inputs.sheets_file) if isdefined(inputs.sheets_file) else None
-        measuring = Task(lambda: self._volumes(labels, grid, sheets))
+        interior = volumes.read(inputs.interior_file, grid, labels=True) if sheets else np.zeros_like(labels)
+        measuring = Task(lambda: self._volumes(labels, interior, grid, sheets))
         dseg = volumes.read(inputs.dseg_file, labels=True)
         box = bounding_box(dseg > 0, 0.0, scan.grid.spacing)
         dseg, part = dseg[box], scan.grid.cropped(box)
         native = volumes.regrid(labels, grid, part, labels=True, zero_outside=True) * (dseg > 0)
         parcelled = {}
         if sheets:
-            native, aparc = self._with_cortex(native, dseg, grid, part, sheets)
+            inside = volumes.regrid(interior, grid, part, labels=True, zero_outside=True)
+            native, aparc = self._with_cortex(native, dseg, inside, part, sheets)
             parcelled = {derivatives.APARC_ASEG: (aparc, aseg_table() | parcel_table())}
         images = {derivatives.ASEG: (native, aseg_table())} | parcelled
         written = in_parallel(lambda tail: _write(folder / tail, scan, box, *images[tail]), images)
@@ -86,10 +88,11 @@ class ExportStructures(Step):
             "flags": doubts(measured),
         }
 
-    def _volumes(self, labels: IntArray, grid: volumes.Grid, sheets: Sheets | None) -> dict[int, float]:
+    def _volumes(
+        self, labels: IntArray, interior: IntArray, grid: volumes.Grid, sheets: Sheets | None
+    ) -> dict[int, float]:
         inputs, enclosed = self.inputs, {}
         if sheets:
-            interior = volumes.read(inputs.interior_file, grid, labels=True)
             ribbon = volumes.read(inputs.ribbon_file, grid) > 0.5
             labels = within_surfaces(labels, ribbon, interior, np.ones_like(ribbon)) + ribbon * np.uint8(CORTICES[0])
             enclosed = {
@@ -99,13 +102,11 @@ class ExportStructures(Step):
         return {number: volume for number, volume in measured.items() if number not in inputs.unmeasured}
 
     def _with_cortex(
-        self, labels: IntArray, dseg: IntArray, grid: volumes.Grid, part: volumes.Grid, sheets: Sheets
+        self, labels: IntArray, dseg: IntArray, interior: IntArray, part: volumes.Grid, sheets: Sheets
     ) -> tuple[IntArray, IntArray]:
         """The aseg and the aparc+aseg, on a `part` of the scan's grid."""
         inputs = self.inputs
         ribbon = volumes.read_mask(inputs.native_ribbon_file, part)
-        interior = volumes.read(inputs.interior_file, grid, labels=True)
-        interior = volumes.regrid(interior, grid, part, labels=True, zero_outside=True)
         aseg = within_surfaces(labels, ribbon, interior, (dseg > 0) & (dseg != CSF + 1))
         parcels = read_per_vertex(inputs.parcels_file)
         numbers = {hemi: parcel_numbers(parcels[hemi], side) for side, hemi in enumerate(HEMIS)}

@@ -6,7 +6,7 @@ from typing import Any
 from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
-from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
+from cortiflow.interfaces.lesion_masks import LesionInputSpec, empty_edits, read_lesion
 
 
 class FlattenInputSpec(LesionInputSpec):
@@ -25,5 +25,8 @@ class Flatten(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         grid = volumes.grid_of(self.inputs.in_file)
-        flat = flatten(volumes.read(self.inputs.in_file), grid.spacing, read_lesion(self.inputs, grid))
-        return {"out_file": volumes.write_intensities(folder / "flattened.nii", flat, grid)}
+        flat = flatten(volumes.read(self.inputs.in_file), grid.spacing, lesion := read_lesion(self.inputs, grid))
+        return {
+            "out_file": volumes.write_intensities(folder / "flattened.nii", flat, grid),
+            "flags": empty_edits({str(self.inputs.lesion_file): lesion}),
+        }

@@ -71,12 +71,14 @@ class ExportFreeSurfer(Step):
             [[(part.start + part.stop) // 2] for part in box], float
         )  # a voxel's centre: 1 mm scans are copied
         grid = freesurfer.conformed_grid(transform(native.affine, middle)[:, 0])
-        aseg, image = self._write_volumes(place, grid)
+        aseg, image, interior = self._write_volumes(place, grid)
         to_mni305 = np.linalg.inv(np.loadtxt(inputs.affine_file) @ MNI305_TO_MNI152)
         freesurfer.write_transform(place("mri/transforms/talairach.xfm"), to_mni305, _MAKER)
 
-        measured = {row["index"]: row["volume_ml"] for row in inputs.structures if row["volume_ml"] is not None}
-        measures = brain_measures(measured, inputs.measures.get("icv_ml"))
+        measured = {row["index"]: np.nan if row["volume_ml"] is None else row["volume_ml"] for row in inputs.structures}
+        sides = interior[(aseg == Label.LESION) & (interior > 0)]
+        left_share = float(np.mean(sides == WHITES[0])) if sides.size else 0.5
+        measures = brain_measures(measured, inputs.measures.get("icv_ml"), left_share)
         fields = {
             "generating_program": _MAKER,
             "note": "made by Cortiflow, not by FreeSurfer",
@@ -86,7 +88,7 @@ class ExportFreeSurfer(Step):
         self._write_surfaces(place, grid, fields, measures)
         return {"subject_files": list(map(str, written))}
 
-    def _write_volumes(self, place: Place, grid: volumes.Grid) -> tuple[IntArray, IntArray]:
+    def _write_volumes(self, place: Place, grid: volumes.Grid) -> tuple[IntArray, IntArray, IntArray]:
         inputs, scan = self.inputs, open_scan(self.inputs.scan_file)
         raw = np.maximum(volumes.regrid(np.nan_to_num(scan.intensities()[0]), scan.grid, grid, zero_outside=True), 0)
         corrected = raw / volumes.read(inputs.gain_file, grid)
@@ -111,7 +113,7 @@ class ExportFreeSurfer(Step):
             "wm": np.where(white, image, np.uint8(_FILLED_LEVEL) * ((interior > 0) & ~cortex)),
         }.items():
             freesurfer.write_volume(place(f"mri/{name}.mgz"), volume, grid)
-        return aseg, image
+        return aseg, image, interior
 
     def _write_surfaces(self, place: Place, grid: volumes.Grid, fields: dict[str, str], measures: list[Any]) -> None:
         inputs, centre = self.inputs, freesurfer.centre_of(grid)

@@ -35,8 +35,14 @@ _APARC_COLUMNS = (
 _GREY = (*NUCLEI, Label.DIENCEPHALON)
 
 
-def brain_measures(volumes_ml: Mapping[int, float], icv_ml: float | None) -> list[Measure]:
-    """A sum is left out if one of its parts was not measured."""
+def brain_measures(volumes_ml: Mapping[int, float], icv_ml: float | None, left_share: float) -> list[Measure]:
+    """A sum is nan if one of its parts is: scripts take a line that is absent for 0.
+
+    White matter includes its lesions, of which `left_share` lies on the left.
+    """
+    within = volumes_ml[Label.LESION]
+    shares = zip(WHITES, (left_share, 1 - left_share), strict=True)
+    volumes_ml = {**volumes_ml, Label.LESION: 0.0} | {side: volumes_ml[side] + share * within for side, share in shares}
 
     def of(*labels: Label) -> list[int]:
         return [number for number, (label, _) in NUMBERS.items() if label in labels]
@@ -67,13 +73,9 @@ def brain_measures(volumes_ml: Mapping[int, float], icv_ml: float | None) -> lis
             "mm^3",
         )
         for key, name, parts in sums
-        if all(number in volumes_ml for number in parts)
     ]
-    if icv_ml:
-        measures.append(
-            ("EstimatedTotalIntraCranialVol", "eTIV", "Estimated Total Intracranial Volume", 1000 * icv_ml, "mm^3")
-        )
-    return measures
+    etiv = 1000 * (icv_ml or np.nan)
+    return [*measures, ("EstimatedTotalIntraCranialVol", "eTIV", "Estimated Total Intracranial Volume", etiv, "mm^3")]
 
 
 def write_aseg_stats(
@@ -88,7 +90,7 @@ def write_aseg_stats(
     for number, volume in volumes_ml.items():
         if number not in (*WHITES, *CORTICES):
             own = values[labels == number].astype(float)
-            spread = (own.mean(), own.std(), own.min(), own.max(), np.ptp(own)) if own.size else (0.0,) * 5
+            spread = (own.mean(), own.std(), own.min(), own.max(), np.ptp(own)) if own.size else (np.nan,) * 5
             rows.append((len(rows) + 1, number, own.size, 1000 * volume, NUMBERS[number][1], *spread))
     fields = {**fields, "anatomy_type": "volume", "NRows": str(len(rows))}
     write_stats(path, "Title Segmentation Statistics", fields, measures, _ASEG_COLUMNS, rows)
@@ -116,6 +118,8 @@ def write_aparc_stats(
             rows.append(
                 (name, *sizes, thickness.mean(), thickness.std(), *rectified, round(next(indices)), next(indices))
             )
+        else:
+            rows.append((name, 0, *[np.nan] * (len(_APARC_COLUMNS) - 2)))
     measures = [
         ("Cortex", "NumVert", "Number of Vertices", int(cortical.sum()), "unitless"),
         ("Cortex", "WhiteSurfArea", "White Surface Total Area", float(areas[cortical].sum()), "mm^2"),

@@ -1,5 +1,7 @@
 """The user's lesion mask, as an input of each step that fits something to the scan."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import isdefined
@@ -18,8 +20,10 @@ class LesionInputSpec(StepInputSpec):
 
 
 def read_lesion(inputs: Any, grid: volumes.Grid) -> BoolArray | None:
-    if not isdefined(path := inputs.lesion_file):
-        return None
+    return lesion_on(inputs.lesion_file, grid) if isdefined(inputs.lesion_file) else None
+
+
+def lesion_on(path: str, grid: volumes.Grid) -> BoolArray:
     try:
         file = open_scan(path)
         marked = file.voxels() >= 0.5
@@ -31,3 +35,9 @@ def read_lesion(inputs: Any, grid: volumes.Grid) -> BoolArray | None:
     except ScanError as error:
         raise ScanError(f"the lesion mask {path} cannot be used: {error}") from error
     return lesion
+
+
+def empty_edits(masks: Mapping[str, BoolArray | None]) -> dict[str, str]:
+    """The flag for those of the user's masks, by path, that mark nothing."""
+    names = [Path(path).name for path, mask in masks.items() if mask is not None and not mask.any()]
+    return {"empty_edit": f"{' and '.join(names)} is empty. Mark its voxels with 1, or remove it"} if names else {}

@@ -16,6 +16,7 @@ from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import ScanFile, open_scan
 from cortiflow.interfaces.base import Step, input_file, output_file
+from cortiflow.interfaces.lesion_masks import empty_edits
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
     DerivativesOutputSpec,
@@ -70,6 +71,7 @@ class FinishMask(Step):
             "native_mask_file": native_file,
             "derivatives": [native_file],
             "measures": {"mask_ml": volume_ml(native, scan.grid.spacing)},
+            "flags": empty_edits({paths[action]: marked for action, marked in edits.items()}),
             "details": {"edits": {action: Path(paths[action]).name for action in edits}},
         }
 

@@ -71,8 +71,9 @@ class ToFsaverage(Step):
                 path = folder / derivatives.STANDARD_SHAPE.format(hemi=hemi, space=space, density=density, shape=shape)
                 written.append(gifti.write_shape(path, hemi, shape, maps[hemi][shape]))
             if space == "fsLR":
+                sign = -1 if shape in derivatives.SIGNED_SHAPES else 1  # the HCP's is not FreeSurfer's
                 values, cortex = (
-                    {hemi: maps[hemi][shape] for hemi in HEMIS},
+                    {hemi: sign * maps[hemi][shape] for hemi in HEMIS},
                     {hemi: fslr_cortex(hemi) for hemi in HEMIS},
                 )
                 written.append(

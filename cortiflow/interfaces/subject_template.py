@@ -13,19 +13,19 @@ from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, transform, within
 from cortiflow.algorithms.registration.rigid import Detail, register_rigid
 from cortiflow.algorithms.sessions.poses import Head, find_head, from_the_middle, match, moved
+from cortiflow.algorithms.sessions.runs import ONE_PERSON
 from cortiflow.algorithms.types import Affine, FloatArray, Spacing
-from cortiflow.bids_specs.edits import SEEDS
+from cortiflow.bids_specs.edits import LESION, SEEDS
 from cortiflow.bids_specs.seeds import read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import open_scan
 from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, output_file, parameter
 from cortiflow.interfaces.conform import read_conformed
-from cortiflow.interfaces.runs import average_runs
+from cortiflow.interfaces.runs import average_runs, two_people
 from cortiflow.template import load_template
 
 NAME = "sub-template"
-_ONE_PERSON = 0.65  # between the agreement of rescans and that of two people, which docs/methods.md gives
 _VIEW_MM = (220, 260, 240)  # around the brain's centre
 _OTHER_VOXELS, _OTHER_CONTRAST = 1.25, 1.3  # ratios between sessions
 
@@ -40,7 +40,9 @@ class _Session:
 
 
 class SubjectTemplateInputSpec(StepInputSpec):
-    sessions = traits.Dict(traits.Str, traits.Dict, mandatory=True, desc="by name: runs, second_inversion and edits")
+    sessions = traits.Dict(
+        traits.Str, traits.Dict, mandatory=True, desc="by name: runs, their lesions, second_inversion, edits"
+    )
     voxel_mm = parameter(1.0, 0.25, 4.0, "the size of the template's voxels")
 
 
@@ -95,27 +97,27 @@ class SubjectTemplate(Step):
     def _read(self, name: str, folder: Path) -> _Session:
         given = self.inputs.sessions[name]
         path, *others = map(Path, given["runs"])
+        edits, lesions = dict(given.get("edits", {})), given.get("lesions", {})
         if others:
-            average_runs([path, *others], path := folder / "average.nii.gz")
+            average_runs(
+                [path, *others], path := folder / "average.nii.gz", lesions, mask := folder / f"{name}_{LESION}"
+            )
+            edits |= {LESION: str(mask)} if lesions else {}
         image, grid, _ = read_conformed(scan := open_scan(path), self.inputs.voxel_mm, given.get("second_inversion"))
         head = find_head(flat := flatten(image, grid.spacing), grid.affine, load_template())
         if head.objection:
             raise ScanError(head.objection)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)
         flat_file = Path(volumes.write_intensities(folder / f"{name}.nii", flat, grid))
-        return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), given.get("edits", {}))
+        return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), edits)
 
 
 def _matched(sessions: list[_Session]) -> list[Affine]:
     poses: list[Affine] = [np.eye(4)]
     for other in sessions[1:]:
         pose, agreement = match(sessions[0].head, other.head)
-        if agreement < _ONE_PERSON:
-            pair = " and ".join(sorted([sessions[0].name, other.name]))
-            raise ScanError(
-                f"{pair} seem to be of different people: their brains agree by {agreement:.2f}, and one person's by "
-                f"over {_ONE_PERSON}. Correct the labels, or leave out --longitudinal."
-            )
+        if agreement < ONE_PERSON:
+            raise two_people([sessions[0].name, other.name], agreement, "--longitudinal")
         poses.append(pose)
     return poses
 

@@ -1,6 +1,7 @@
 """The change between the sessions of a subject that were processed together."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,11 +15,25 @@ def session_of(record: Record) -> str:
     return f"ses-{entities_of(record.name).get('ses', '')}"
 
 
-def joint_sessions(records: Sequence[Record]) -> list[Record]:
-    """One subject's finished sessions that started from a template, in the order of their labels: 2 before 10."""
-    joint = [r for r in records if r.status == "done" and r.steps.get("align", {}).get("method") == "CarryAlignment"]
-    joint.sort(key=lambda record: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", record.name)])
-    return joint if len(joint) > 1 else []
+def joint_sessions(records: Sequence[Record]) -> list[list[Record]]:
+    """One subject's finished sessions, for each template that several of them started from. The latest comes last."""
+    templates = defaultdict(list)
+    for record in records:
+        if record.status == "done" and record.steps.get("align", {}).get("method") == "CarryAlignment":
+            made_by = (record.settings_digest or record.fingerprint, record.code)
+            templates[made_by, frozenset(record.template_files.items())].append(record)
+    return sorted((own for own in templates.values() if len(own) > 1), key=lambda own: max(each.run for each in own))
+
+
+def in_time_order(sessions: Sequence[Record], years: Mapping[str, float]) -> list[Record] | None:
+    """By their times, or else by labels that differ only in a number: 2 before 10. None if neither tells."""
+    labels = {session_of(record) for record in sessions}
+    times = {label: years[label] for label in labels} if labels <= years.keys() else dict.fromkeys(labels, 0.0)
+    numbered = len({re.sub(r"\d+", "0", label) for label in labels}) == 1
+    keys = {label: (times[label], *map(int, re.findall(r"\d+", label) * numbered)) for label in labels}
+    if len(set(keys.values())) < len(labels):
+        return None
+    return sorted(sessions, key=lambda record: (keys[session_of(record)], record.name))
 
 
 def values_of(record: Record) -> dict[str, float]:
@@ -30,9 +45,7 @@ def values_of(record: Record) -> dict[str, float]:
 
 
 def changes(sessions: Sequence[Record], years: Mapping[str, float]) -> Iterator[dict[str, Any]]:
-    """Each later session against the first. The times set the order, if all have one."""
-    if all(session_of(record) in years for record in sessions):
-        sessions = sorted(sessions, key=lambda record: years[session_of(record)])
+    """Each later session against the first."""
     first, before = sessions[0], values_of(sessions[0])
     for later in sessions[1:]:
         start, end = years.get(session_of(first)), years.get(session_of(later))

@@ -16,7 +16,7 @@ _SCORES: Columns = {
 COLUMNS: dict[str, Columns] = {
     "scans": {
         **_IDENTITY,
-        "status": ("done, failed, or unfinished", None),
+        "status": ("done, failed, unfinished, or stale if the raw scan has changed, gone or been averaged since", None),
         "verdict": ("fail if the scan is not done, check if its concern is 1 or more, else pass", None),
         "concern": ("The worst finding: 0 for a usual value, 1 at its limit", None),
         "flags": ("Codes of the warnings, separated by commas", None),
@@ -56,6 +56,9 @@ COLUMNS: dict[str, Columns] = {
         ),
         "bright_ml": ("What is over 1.3 times as bright as white matter, within the mask", "mL"),
         "flipped_pct": ("Faces of the registered sphere that are folded over, in the worse hemisphere", "%"),
+        "settings": ("A digest of the methods and parameters. Compare only scans that share it", None),
+        "version": ("Of Cortiflow, when the scan was processed", None),
+        "edited": ("true if the user's edits or lesion mask were applied, else false", None),
     },
     "regions": {
         **_IDENTITY,

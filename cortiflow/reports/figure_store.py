@@ -1,5 +1,6 @@
 """A scan's figures, in one archive beside its record. Reports are rebuilt from it without the work folder."""
 
+import io
 import zipfile
 from collections.abc import Container, Mapping
 from contextlib import suppress
@@ -9,10 +10,16 @@ from cortiflow import files
 from cortiflow.bids_specs.records import Record
 
 
-def store_figures(record: Record, output_dir: Path, figures: Mapping[str, bytes]) -> None:
-    with files.atomic(record.figures_path(output_dir)) as partial, zipfile.ZipFile(partial, "w") as archive:
+def archive_of(figures: Mapping[str, bytes]) -> bytes:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for name, content in figures.items():
             archive.writestr(zipfile.ZipInfo(name), content)
+    return stream.getvalue()
+
+
+def store_figures(record: Record, output_dir: Path, figures: Mapping[str, bytes]) -> None:
+    with files.atomic(record.figures_path(output_dir)) as partial:
+        partial.write_bytes(archive_of(figures))
 
 
 def read_figures(record: Record, output_dir: Path, only: Container[str] | None = None) -> dict[str, bytes]:

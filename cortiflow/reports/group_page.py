@@ -14,6 +14,7 @@ from cortiflow.bids_specs.derivatives import dataset_name
 from cortiflow.bids_specs.records import Record
 from cortiflow.reports.columns import COLUMNS, WORDS
 from cortiflow.reports.contact_sheet import contact_cards
+from cortiflow.reports.differences import differences, edited
 from cortiflow.reports.html import render
 from cortiflow.reports.quality import worst_first
 
@@ -67,6 +68,7 @@ def write_group_page(
     output_dir: Path,
     thickness_map: tuple[bytes, int] | None,
     ratings: Mapping[str, str],
+    ledger: files.Ledger,
 ) -> Path:
     by_structure = overlap.astype(dict.fromkeys(_METRICS, float)).groupby("structure", sort=False)[_METRICS]
     page = render(
@@ -74,11 +76,11 @@ def write_group_page(
         dataset=dataset_name(output_dir),
         records=(ranked := worst_first(records)),
         cards=contact_cards(ranked, ratings, output_dir),
+        differences=differences(records) + edited(records),
         distributions=distributions(records),
         thickness_map=thickness_map,
         metrics=_METRICS,
         summary=[(name, len(rows), rows.mean(), rows.std()) for name, rows in by_structure],
         scores=overlap.sort_values("dice", kind="stable").to_dict("records"),
     )
-    files.write_text(output_dir / "group.html", page)
-    return output_dir / "group.html"
+    return ledger.write(output_dir / "group.html", page)

@@ -72,6 +72,7 @@ _SEVERITY |= dict.fromkeys(
         "coarse_voxels",
         "run_left_out",
         "unlike_sessions",
+        "empty_edit",
     ),
     1.0,
 )

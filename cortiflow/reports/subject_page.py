@@ -8,7 +8,7 @@ from pathlib import Path
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import dataset_name
 from cortiflow.bids_specs.records import Record
-from cortiflow.reports.changes import joint_sessions, session_of, values_of
+from cortiflow.reports.changes import session_of, values_of
 from cortiflow.reports.citations import methods_text
 from cortiflow.reports.figure_store import read_figures
 from cortiflow.reports.html import render
@@ -48,7 +48,9 @@ class Section:
         return methods_text(self.record.steps, self.record.version)
 
 
-def write_subject_page(records: Sequence[Record], output_dir: Path, change_map: bytes | None = None) -> Path:
+def write_subject_page(
+    records: Sequence[Record], output_dir: Path, ledger: files.Ledger, joint: Sequence[Record], change_map: bytes | None
+) -> Path:
     """Scans that do not fit, after the worst, each get a page beside their record."""
     subject, name = records[0].subject, dataset_name(output_dir)
     sections = [Section(record, read_figures(record, output_dir)) for record in worst_first(records)]
@@ -65,11 +67,10 @@ def write_subject_page(records: Sequence[Record], output_dir: Path, change_map: 
             files.write_text(own_page, alone)
             elsewhere[section.record.label] = own_page.relative_to(output_dir).as_posix()
     listed = [section.record for section in sections] if len(sections) > 1 else []
-    sessions = [(session_of(record), values_of(replace(record, regions=[]))) for record in joint_sessions(records)]
+    sessions = [(session_of(record), values_of(replace(record, regions=[]))) for record in joint]
     content = {"sections": shown, "records": listed, "elsewhere": elsewhere, "sessions": sessions}
     page = render("subject.html", subject=subject, dataset=name, change_map=change_map, **content)
-    files.write_text(output_dir / f"{subject}.html", page, scratch=output_dir / subject / "log")
-    return output_dir / f"{subject}.html"
+    return ledger.write(output_dir / f"{subject}.html", page)
 
 
 def _sized(sections: Sequence[Section]) -> list[Section]:

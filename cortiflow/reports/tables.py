@@ -18,15 +18,18 @@ def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=list(COLUMNS[kind]))
 
 
-def write_table(kind: str, frame: pd.DataFrame, path: Path) -> Path:
+def write_table(kind: str, frame: pd.DataFrame, path: Path, ledger: files.Ledger | None = None) -> Path:
     """Write a TSV file, and beside it a JSON file to explain its columns."""
     cells = frame.map(lambda cell: as_text(cell) or None if isinstance(cell, str) else cell)
     text = cells.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.4f", lineterminator="\n")
-    files.write_text(path, text)
     dictionary = {
         name: {"Description": description} | ({"Units": unit} if unit else {})
         for name, (description, unit) in COLUMNS[kind].items()
     }
+    if ledger:
+        ledger.write(path.with_suffix(".json"), files.as_json(dictionary))
+        return ledger.write(path, text)
+    files.write_text(path, text)
     files.write_json(path.with_suffix(".json"), dictionary)
     return path
 

@@ -7,7 +7,7 @@ from nipype import Node, Workflow
 
 from cortiflow import interfaces
 from cortiflow.bids_specs.atlases import find_atlases
-from cortiflow.bids_specs.edits import SEEDS, find_edit, lesion_mask, mask_edits
+from cortiflow.bids_specs.edits import SEEDS, find_edit, lesion_mask, lesion_masks_of_runs, mask_edits
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.settings import STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
@@ -48,7 +48,8 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
     wiring, stages = Wiring(workflow, scan.path), _stages(scan, settings, base)
     if scan.runs:
         average = interfaces.AverageRuns(in_files=list(scan.runs), names=[path.name for path in scan.runs])
-        wiring.add_node(Node(average, "average_runs"), {"scan_file": "out_file"})
+        average.inputs.lesion_files = lesion_masks_of_runs(scan, settings.edits_dir)
+        wiring.add_node(Node(average, "average_runs"), {"scan_file": "out_file", "lesion_file": "lesion_file"})
     for stage in stages:
         wiring.add_stage(stage)
         if review:
@@ -68,6 +69,7 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
 
 def _stages(scan: Scan, settings: Settings, base: Base | None) -> list[Workflow]:
     wanted, lesion = STAGES[: STAGES.index(settings.until) + 1], lesion_mask(scan, settings.edits_dir)
+    lesion = None if scan.runs else lesion  # it comes with the average
     labelled = "structures" in wanted and scan.suffix == "T1w"
     stages = [
         init_mask_wf(

@@ -30,6 +30,13 @@ def _given(**paths: Path | None) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if path}
 
 
+def _inputnode(*names: str, lesion_file: Path | None) -> Node:
+    """The lesion mask may be given as an argument, or be connected."""
+    node = fields("inputnode", *names, "lesion_file")
+    node.inputs.trait_set(**_given(lesion_file=lesion_file))
+    return node
+
+
 def init_mask_wf(
     *,
     contrast: str = "T1w",
@@ -47,7 +54,7 @@ def init_mask_wf(
     `edits` are inputs of FinishMask. With a replacement among them, nothing is extracted. `alignment` takes the
     place of AlignTemplate.
     """
-    inputnode = fields("inputnode", "scan_file")
+    inputnode = _inputnode("scan_file", lesion_file=lesion_file)
     outputnode = fields(
         "outputnode",
         "conformed_file",
@@ -61,13 +68,14 @@ def init_mask_wf(
     conform = Node(
         interfaces.Conform(voxel_mm=voxel_mm, **_given(second_inversion_file=second_inversion_file)), "conform"
     )
-    flatten = Node(interfaces.Flatten(**_given(lesion_file=lesion_file)), "flatten")
-    align = Node(alignment or interfaces.AlignTemplate(contrast=contrast, **_given(lesion_file=lesion_file)), "align")
+    flatten = Node(interfaces.Flatten(), "flatten")
+    align = Node(alignment or interfaces.AlignTemplate(contrast=contrast), "align")
     finish = Node(interfaces.FinishMask(**(edits or {})), "finish_mask")
 
     workflow = Workflow(name)
     workflow.connect([
         (inputnode, conform, [("scan_file", "in_file")]),
+        *((inputnode, node, same("lesion_file")) for node in ([flatten] if alignment else [flatten, align])),
         (conform, flatten, [("out_file", "in_file")]),
         (flatten, align, [("out_file", "in_file")]),
         (inputnode, finish, same("scan_file")),
@@ -102,13 +110,14 @@ def init_tissue_wf(
     export: bool = True,
 ) -> Workflow:
     """From the outputs of the mask stage to tissue fractions and labels. The structures stage has its own `export`."""
-    inputnode = fields("inputnode", "scan_file", "conformed_file", "priors_file", "mask_file", "native_mask_file")
+    taken = ("scan_file", "conformed_file", "priors_file", "mask_file", "native_mask_file")
+    inputnode = _inputnode(*taken, lesion_file=lesion_file)
     outputnode = fields("outputnode", "fractions_file", "gain_file", "lesions_file", "dseg_file", "tissue_files")
-    classify = Node(tuned(method, parameters, contrast=contrast, **_given(lesion_file=lesion_file)), "classify")
+    classify = Node(tuned(method, parameters, contrast=contrast), "classify")
 
     workflow = Workflow(name)
     workflow.connect([
-        (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file")]),
+        (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file", "lesion_file")]),
         (classify, outputnode, same("gain_file", "lesions_file")),
     ])  # fmt: skip
     final = classify
@@ -146,14 +155,14 @@ def init_structures_wf(
         "flattened_file",
     )
     given = ("structures_file", "brightness_file", "unmeasured", "measures")
-    inputnode = fields("inputnode", *taken, *WARP, "native_mask_file")
+    inputnode = _inputnode(*taken, *WARP, "native_mask_file", lesion_file=lesion_file)
     outputnode = fields("outputnode", *given, "dseg_file", "tissue_files")
-    segment = Node(interfaces.SegmentStructures(**_given(lesion_file=lesion_file)), "segment")
+    segment = Node(interfaces.SegmentStructures(), "segment")
     if shared is not None:
         segment.inputs.shared = dict(shared)
 
     workflow = Workflow(name)
-    workflow.connect([(inputnode, segment, same(*taken, *WARP)), (segment, outputnode, same(*given))])
+    workflow.connect([(inputnode, segment, same(*taken, *WARP, "lesion_file")), (segment, outputnode, same(*given))])
     _export_tissue(workflow, "T1w", gain=inputnode, fractions=segment)
     return workflow
 

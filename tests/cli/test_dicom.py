@@ -1,10 +1,13 @@
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pydicom import Dataset, FileMetaDataset, uid
 
 from cortiflow.bids_specs.records import find_records
+from cortiflow.errors import UsageError
+from cortiflow.formats.dicom import choose, convert
 from tests.support import SMALL
 from validation.support import cortiflow
 
@@ -56,3 +59,30 @@ def test_several_t1w_series_are_listed(folder, tmp_path, head):
     assert (run.returncode, (tmp_path / "out").exists()) == (2, False)
     assert all(words in run.stderr for words in ("2 3D T1w series", "--series", "t1_mprage_again"))
     assert "Series 6" in cortiflow("scan", folder, tmp_path / "out", "--series", 6, "--until", "mask", *SMALL).stdout
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:3000])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "slices", "message"),
+    [(Path.unlink, [40], "1 of its"), (Path.unlink, range(9, 80), "71 of its"), (cut_short, [40], "is truncated")],
+)
+def test_a_damaged_t1w_is_refused_and_no_other_series_stands_in(folder, tmp_path, head, spoil, slices, message):
+    for index in slices:
+        spoil(folder / f"5-{index}.dcm")
+    for place, other in enumerate(("t2_space", "t1_mprage_gad")):
+        if place:
+            write_series(folder, head, 6, other, 3)
+        (scratch := tmp_path / other).mkdir()
+        with pytest.raises(UsageError, match=message):
+            choose(found := convert(folder, scratch), None)
+        assert choose(found, "3").shape == head.image.shape
+
+
+def test_a_lone_flair_seven_folders_deep_is_found_and_is_no_t1w(head, tmp_path):
+    (deep := tmp_path / "in/1/2/3/4/5/6/7").mkdir(parents=True)
+    write_series(deep, head, 2, "t2_flair", 390)
+    with pytest.raises(UsageError, match=r"no T1w series(.|\n)*t2_flair"):
+        choose(convert(tmp_path / "in", tmp_path), None)

@@ -23,6 +23,11 @@ def rescan(head, seed, noise=0.02):
     return nb.Nifti1Image(np.abs(moved + random.normal(0, noise, moved.shape)).astype(np.float32), head.affine)
 
 
+def stranger(head):
+    bent = np.indices(head.image.shape) + 2.5 * np.sin(np.roll(np.indices(head.image.shape), 1, axis=0) / 4)
+    return nb.Nifti1Image(ndimage.map_coordinates(head.image, bent, order=1), head.affine)
+
+
 def session(subject, name):
     return f"sub-{subject}/ses-{name}/anat/sub-{subject}_ses-{name}_T1w.nii"
 
@@ -31,10 +36,9 @@ def session(subject, name):
 def joint(head, module_path):
     """`a` has a third session that is damaged, `b` has a's two with their names swapped, and `mixed` is two people."""
     root, (first, second) = module_path, (rescan(head, seed) for seed in (1, 2))
-    bent = np.indices(head.image.shape) + 2.5 * np.sin(np.roll(np.indices(head.image.shape), 1, axis=0) / 4)
     images = {session("a", 1): first, session("a", 2): second, session("a", 3): b"damaged"}
     images |= {session("b", 1): second, session("b", 2): first, session("mixed", 1): first}
-    images[session("mixed", 2)] = nb.Nifti1Image(ndimage.map_coordinates(head.image, bent, order=1), head.affine)
+    images[session("mixed", 2)] = stranger(head)
     make_bids(root / "bids", images | {"sub-a/sub-a_sessions.tsv": b"session_id;age\r\n01;71,5\r\nses-2;70\r\n"})
     for level in ("participant", "group"):
         assert cortiflow(root / "bids", root / "out", level, "--longitudinal", *SMALL).returncode == 1
@@ -76,6 +80,13 @@ def test_the_table_of_changes(joint):
     assert ("sub-a", "Left-Hippocampus_ml") in table.index
 
 
+def test_one_session_alone_keeps_its_template(joint):
+    words = ("--longitudinal", "--participant-label", "b", "--session-label", 2, *SMALL)
+    assert cortiflow(joint / "bids", joint / "out", "participant", *words).returncode == 0
+    again = record(joint / "out", "sub-b_ses-2_T1w")
+    assert (again["recomputed"], again["steps"]["align"]["sessions"]) == ([], 2)
+
+
 @pytest.mark.thorough
 def test_a_new_session_recomputes_its_subject_alone_and_an_unlike_one_is_flagged(joint, head, tmp_path):
     study = shutil.copytree(joint, tmp_path / "study")
@@ -88,18 +99,25 @@ def test_a_new_session_recomputes_its_subject_alone_and_an_unlike_one_is_flagged
     assert "voxel size" in renewed["flags"]["unlike_sessions"]
 
 
-@pytest.mark.thorough
 def test_the_average_of_two_runs_beats_each_and_leaves_out_another_contrast(head, tmp_path):
     other = simulate_head(load_template(), "T2w", voxel_mm=2.0)
     runs = {1: rescan(head, 0, 0.08), 2: rescan(head, 5, 0.08), 3: nb.Nifti1Image(other.image, other.affine)}
     images = {f"sub-both/anat/sub-both_run-{run}_T1w.nii": image for run, image in runs.items()}
+    images |= {"sub-two/anat/sub-two_run-1_T1w.nii": runs[1], "sub-two/anat/sub-two_run-2_T1w.nii": stranger(head)}
+    ball = np.linalg.norm(np.moveaxis(np.indices(head.image.shape), 0, 3) - (33, 60, 55), axis=3) < 4
+    for name, marked in (("both/anat/sub-both_run-2", ball), ("one/ses-1/anat/sub-one_ses-1", 0 * ball)):
+        images[f"sub-{name}_label-lesion_roi.nii"] = nb.Nifti1Image(marked.astype(np.uint8), head.affine)
     bids = make_bids(tmp_path / "bids", images | {"sub-one/ses-1/anat/sub-one_ses-1_T1w.nii": runs[1]})
     run = cortiflow(
         bids, tmp_path / "out", "participant", "--average-runs", "--longitudinal", "--until", "tissue", *SMALL
     )
-    assert run.returncode == 0, run.stderr
+    assert run.returncode == 1
+    assert "different people" in record(tmp_path / "out", "sub-two_T1w")["error"]
+    assert "sub-one_ses-1_label-lesion_roi.nii is empty" in run.stderr
     both, one = (voxels(next((tmp_path / "out").glob(f"sub-{name}/**/*_dseg.nii.gz"))) for name in ("both", "one"))
     assert dice(both == 1, head.labels == 1) > dice(one == 1, head.labels == 1) + 0.005
     result = record(tmp_path / "out", "sub-both_T1w")
     assert result["steps"]["average_runs"]["runs"] == 2
     assert "sub-both_run-3_T1w.nii is left out" in result["flags"]["run_left_out"]
+    assert "run-3" not in (tmp_path / "out/sub-both/anat/sub-both_dseg.json").read_text()
+    assert result["measures"]["lesion_ml"] == pytest.approx(ball.sum() * 8 / 1000, rel=0.2)

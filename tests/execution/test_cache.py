@@ -32,8 +32,9 @@ def test_moved_and_touched_folders_stay_cached_by_either_the_results_or_the_work
     assert derivatives(study / "out") == expected
 
 
-def test_a_damaged_derivative_returns_from_the_cache(study, expected):
-    (study / "out/sub-demo/anat/sub-demo_dseg.nii.gz").write_bytes(b"cut")
+def test_a_lost_derivative_returns_from_the_cache(study, expected):
+    (study / "out/sub-demo/anat/sub-demo_dseg.nii.gz").write_bytes(b"")
+    (study / "out/sub-demo/anat/sub-demo_desc-brain_mask.nii.gz").unlink()
     assert rerun(study, "--truth", study / "bids/derivatives/truth") == set()
     assert derivatives(study / "out") == expected
 

@@ -69,8 +69,21 @@ def test_a_full_disk(finished_study, tmp_path, expected):
     assert done.stderr.count(". Check the space") == 2
     assert "Traceback" not in done.stderr
     assert record(tmp_path / "partial")["status"] != "done"
-    assert derivatives(tmp_path / "partial").items() < expected.items()
+    assert derivatives(tmp_path / "partial") == {}
     assert derivatives(tmp_path / "whole") == expected
+
+
+def test_a_disk_that_fills_during_a_rerun_leaves_every_earlier_file(study, expected):
+    (disk := study / "disk").mkdir()
+    shutil.move(study / "out/.work", study / "work")
+    words = ("participant", "--until", "tissue", "--tissue", "dual-front", "-w", study / "work", *SMALL)
+    script = f"""
+        mount -t tmpfs none "$1"; cp -r "$2/out/." "$1"
+        mount -o remount,size=$(( $(du -sk "$1" | cut -f1) + 600 ))k "$1"
+        {shlex.join(command(study / "bids", disk, *words))} || cp -r "$1" "$2/after"
+    """
+    assert "left as they were" in in_namespaces(script, disk, study).stderr
+    assert derivatives(study / "after") == expected
 
 
 @pytest.mark.parametrize(("out", "work"), [("out", "other"), ("other", "work")])

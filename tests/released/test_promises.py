@@ -9,7 +9,7 @@ import pytest
 
 from cortiflow.bids_specs.records import read_record
 from tests.released.public import OPTIONS, demands, names_in_code, names_in_output
-from validation.support import cortiflow, record
+from validation.support import cortiflow, make_bids, record
 
 pytestmark = pytest.mark.parametrize(
     "release", [path.parent for path in Path(__file__).parent.glob("*/promised.json")], ids=lambda path: path.name
@@ -36,17 +36,25 @@ def test_nothing_new_is_demanded(release):
     assert lacking({name: set(now) for name, now in demands().items() if name in old}, old) == {}
 
 
-def test_no_file_or_column_is_gone(release, tmp_path):
-    assert cortiflow("demo", tmp_path, *OPTIONS).returncode == 0
-    assert lacking(promised(release, "output"), names_in_output(tmp_path)) == {}
+@pytest.fixture(scope="module")
+def demo(module_path):
+    assert cortiflow("demo", module_path, *OPTIONS).returncode == 0
+    return module_path
 
 
-def test_its_record_opens_whole_and_is_tabulated(release, finished_study, tmp_path):
+def test_no_file_or_column_is_gone(release, demo):
+    assert lacking(promised(release, "output"), names_in_output(demo)) == {}
+
+
+def test_its_record_opens_whole_and_is_tabulated(release, tmp_path):
     (tmp_path / "sub-demo/log").mkdir(parents=True)
     path = Path(shutil.copy(release / "record.json", tmp_path / "sub-demo/log/sub-demo_T1w.json"))
     stored = json.loads(path.read_text())
     assert stored.items() <= vars(read_record(path)).items()
-    run = cortiflow(finished_study / "bids", tmp_path, "group")
+    (tmp_path / "logs").mkdir()
+    shutil.copy(release / "config.toml", tmp_path / f"logs/{stored['run']}.toml")
+    assert read_record(path).settings["voxel-mm"] == 2
+    run = cortiflow(make_bids(tmp_path / "sourcedata/raw", {}), tmp_path, "group")
     assert run.returncode == 0, run.stderr
     row = pd.read_csv(tmp_path / "group/scans.tsv", sep="\t").iloc[0]
     assert row[list(stored["measures"])].to_dict() == pytest.approx(stored["measures"], rel=1e-3, abs=1e-3)

@@ -7,8 +7,14 @@ import numpy as np
 from cortiflow.algorithms.sessions.poses import Head, match
 from cortiflow.algorithms.types import Affine
 
+ONE_PERSON = 0.65  # between the agreement of rescans and that of two people, which docs/methods.md gives
 _LEAST_AGREEMENT = 0.88
 _WORSE = (3.0, 0.03)  # a run is left out if it disagrees so many times more than the best pair does, plus so much
+
+
+class TwoPeopleError(ValueError):
+    def __init__(self, one: int, other: int, agreement: float) -> None:
+        self.pair, self.agreement = (one, other), agreement
 
 
 def choose_runs(heads: Sequence[Head]) -> tuple[dict[int, Affine], dict[int, str]]:
@@ -26,6 +32,8 @@ def choose_runs(heads: Sequence[Head]) -> tuple[dict[int, Affine], dict[int, str
     least = max(_LEAST_AGREEMENT, 1 - _WORSE[0] * (1 - least) - _WORSE[1])
     poses = {best: np.eye(4)} | {index: pose for index, (pose, _) in matches.items()}
     for index, (_, agreement) in matches.items():
+        if agreement < ONE_PERSON:
+            raise TwoPeopleError(best, index, agreement)
         if agreement < least:
             refused[index] = f"it agrees with the others by only {agreement:.2f}, as after motion"
     first = poses[0] if 0 in poses else poses[best]

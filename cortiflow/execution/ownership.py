@@ -1,0 +1,47 @@
+"""Which of a scan's output files are still as we wrote them. No other is replaced or removed."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from cortiflow import files
+from cortiflow.bids_specs.records import Record, read_record
+
+
+def place_of(name: str, record: Record, output_dir: Path) -> Path:
+    """A name with a slash lies in FreeSurfer's subject folder."""
+    if "/" not in name:
+        return output_dir / record.folder / name
+    return record.freesurfer_folder(output_dir).joinpath(*(part for part in name.split("/") if part != ".."))
+
+
+def output_files(record: Record, output_dir: Path) -> dict[str, Path]:
+    return {name: place_of(name, record, output_dir) for name in (*record.files, *record.freesurfer_files)}
+
+
+def checksum_now(path: Path, stamp: dict[str, str]) -> str | None:
+    """None if there is nothing to lose."""
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    return files.sha256_unless_known(path, stamp)
+
+
+def foreign_files(names: Iterable[str], new: dict[str, str], earlier: Record, output_dir: Path) -> list[str]:
+    """Those that hold neither what we wrote, nor what we would write now. `new` has the checksums of that."""
+    namesakes = earlier.path(output_dir).parent.glob(f"{earlier.name}_*.json")  # a T2w scan may have had this name
+    writers = [earlier, *(read_record(path) for path in namesakes if path != earlier.path(output_dir))]
+    found = []
+    for name in names:
+        stamps = [writer.outputs.get(name, {}) for writer in writers]
+        ours = {None, new.get(name), *(stamp.get(key) for stamp in stamps for key in ("sha256", "before"))}
+        if checksum_now(place_of(name, earlier, output_dir), stamps[0]) not in ours:
+            found.append(name)
+    return sorted(found)
+
+
+def strangers_subject(wanted: Collection[str], earlier: Record, output_dir: Path) -> list[str]:
+    """The files that show another program at work where our first FreeSurfer subject is to go."""
+    if any("/" in name for name in earlier.outputs) or not any("/" in name for name in wanted):
+        return []
+    folder = earlier.freesurfer_folder(output_dir)
+    names = (path.relative_to(folder).as_posix() for path in folder.glob("[ms]*/**/[!.]*") if path.is_file())
+    return [name for name in names if name not in wanted]

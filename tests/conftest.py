@@ -10,6 +10,8 @@ from cortiflow.template import load_template
 from tests.support import SMALL
 from validation.support import SHARED, cortiflow
 
+WHOLE_COHORTS = {"heads", "experts", "field", "phantoms", "changed", "given_mask", "ages"}
+
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, and so would our runs
 hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
@@ -20,6 +22,8 @@ def pytest_collection_modifyitems(items):
     """Tests that share slow runs go to one process: those of a file, and all that use `run_on`."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group("runs" if "run_on" in item.fixturenames else item.path.stem))
+        if WHOLE_COHORTS & set(item.fixturenames):
+            item.add_marker(pytest.mark.thorough)
         if item.get_closest_marker("real") and not (SHARED / "data").is_dir():
             item.add_marker(pytest.mark.skip(reason="../shared is absent"))
 

@@ -29,3 +29,8 @@ def in_namespaces(script, *arguments, kinds="-rm", **options):
         pytest.skip("this system gives no namespaces")
     words = ["unshare", kinds, "sh", "-ec", script, "sh", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, timeout=900, **options)
+
+
+def short_of(aim):
+    """For the test of a target that is not reached. Today's figure is a floor in another test."""
+    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=f"the aim is {aim}")

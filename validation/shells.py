@@ -55,8 +55,9 @@ def folded_shell(thickness_mm, *, grooves_for_mm=None, blur_mm=0.0):
 
 
 def measure(image, method):
-    """The meshes of a shell's image, and their thickness."""
-    shell = as_hemisphere(classify_afcm(image.astype(np.float32), radii(76) < 37, MM).fractions)
+    """The meshes of a shell's image, and their thickness. The surfaces start 2 mm too deep, so they must move."""
+    fractions = classify_afcm(image.astype(np.float32), radii(76) < 37, MM).fractions
+    shell = as_hemisphere(fractions, ndimage.distance_transform_edt(fractions[1] > 0.5) > 2)
     sheet = mesh_cortex(shell, method(shell, 1.0), 1.0)
     return sheet, thickness(sheet.white, sheet.pial, sheet.faces)
 

@@ -63,9 +63,11 @@ def test_a_study_runs_as_one_array_and_again_only_what_is_missing(cluster, finis
     assert "3 are to run" in cortiflow(*words, "--dry-run", "--tissue", "dual-front").stderr
 
 
-def test_a_cancelled_array_is_explained_and_its_resubmission_finishes(cluster, finished_study, tmp_path):
-    bids, out = copies_of_the_head(finished_study, tmp_path / "bids", "ab"), tmp_path / "out"
-    words = (bids, out, "participant", *SMALL, "--until", "mask", "--slurm", "--nprocs", 1)
+def test_a_cancelled_array_is_explained_and_its_resubmission_finishes(cluster, tmp_path):
+    scan, out = SHARED / "data/field/sub-old/anat/sub-old_T1w.nii.gz", tmp_path / "out"
+    bids = make_bids(tmp_path / "bids", {f"sub-{name}/anat/sub-{name}_T1w.nii.gz": scan for name in "ab"})
+    words = (bids, out, "participant", *SMALL, "--until", "mask", "--slurm", "--nprocs", 1, "--slurm-chunk", 1)
+    words += ("--slurm-account", "lab", "--slurm-partition", "main", "--slurm-time", "0:10:00", "--slurm-args=--nice")
     job = cortiflow(*words, "--slurm-max-running", 1).stdout.split("Submitted array ")[1].split(",")[0]
     until(lambda: any("align" in log.read_text() for log in out.glob("logs/slurm-*.log")))
     subprocess.run(["scancel", "--full", "--signal=STOP", f"{job}_0"], check=True)
@@ -80,7 +82,8 @@ def test_a_cancelled_array_is_explained_and_its_resubmission_finishes(cluster, f
     assert pd.read_csv(out / "group/scans.tsv", sep="\t").status.tolist() == ["unfinished"] * 2
     assert not list(out.glob("sub-*/anat/*"))
     assert cortiflow(*words, "--wait").returncode == 0
-    assert derivatives(out, "a")[MASK] == derivatives(out, "b")[MASK] == derivatives(finished_study / "out")[MASK]
+    assert cortiflow("scan", scan, here := tmp_path / "here", *SMALL, "--until", "mask").returncode == 0
+    assert derivatives(out, "a")[MASK] == derivatives(out, "b")[MASK] == derivatives(here, "old")[MASK]
 
 
 @pytest.mark.parametrize("plugin", ["SLURM", "SLURMGraph", "MultiProc"])

@@ -42,6 +42,13 @@ def field(run_on):
 
 
 @pytest.fixture(scope="session")
+def hard_field(run_on):
+    """The scans of `field` that CI has time for."""
+    names = ("child", "coil", "flat", "gad", "ge", "macaque", "stroke", "turned")
+    return scored_and_thinned(run_on("field", "--participant-label", *names, status=1))
+
+
+@pytest.fixture(scope="session")
 def phantoms(run_on):
     """From the raw head, through the tissue stage."""
     return run_on("phantom", "--until", "tissue")

@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from cortiflow.algorithms.surface.mesh import neighbour_mean
+from tests.support import short_of
 from tests.surfaces import assert_sound
 from validation import atrophy, figures
 from validation.support import record
@@ -19,29 +20,42 @@ def test_ribbon_and_thickness_against_freesurfer(heads, recons):
     assert scores.ribbon_dice.mean() >= 0.915
     assert (scores.ribbon_dice >= 0.90).all()
     assert (scores.thick_diff.drop("aomic1").abs() <= 0.12).all()
-    assert abs(scores.thick_diff["aomic1"]) <= 0.18  # short of the aim, which is 0.12 here too
+    assert abs(scores.thick_diff["aomic1"]) <= 0.18
 
 
 def test_thickness_by_region(recons):
     assert (recons.scores.region_r[["aomic1", "nu"]] >= 0.88).all()
     assert recons.scores.region_mm["nu"] <= 0.15
-    assert recons.scores.region_mm["aomic1"] <= 0.2  # short of the aim, which is 0.15 here too
-    assert np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.45  # the aim is 0.4
+    assert recons.scores.region_mm["aomic1"] <= 0.2
+    assert np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.45
 
 
-@pytest.mark.parametrize("hemi", "LR")
-@pytest.mark.parametrize(("name", "most_vertices"), [("aomic1", 500), ("nu", 100)])
-def test_little_of_the_insula_counts_as_medial_wall(recons, name, most_vertices, hemi):
-    """The aim is none. Where aomic1's cortex is found to taper off, a patch stays."""
-    stem = recons.out / f"sub-{name}/anat/sub-{name}_hemi-{hemi}"
-    wall = nb.load(f"{stem}_thickness.shape.gii").agg_data() == 0
-    edges = neighbour_mean(nb.load(f"{stem}_white.surf.gii").agg_data("triangle"))
-    sizes = np.sort(np.bincount(connected_components(edges[wall][:, wall])[1]))
-    assert sizes[:-1].max(initial=0) < most_vertices
+@short_of("0.12 mm in the mean, 0.15 mm by region and 0.4 mm in the worst region")
+@pytest.mark.parametrize("figure", ["mean", "regions", "worst"])
+def test_thickness_aims(recons, figure):
+    raw, worst = recons.scores.loc["aomic1"], np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max()
+    assert {"mean": abs(raw.thick_diff) <= 0.12, "regions": raw.region_mm <= 0.15, "worst": worst <= 0.4}[figure]
+
+
+@pytest.mark.parametrize(
+    ("name", "most_vertices"), [("aomic1", 500), pytest.param("aomic1", 100, marks=short_of(100)), ("nu", 100)]
+)
+def test_little_of_the_insula_counts_as_medial_wall(recons, name, most_vertices):
+    for hemi in "LR":
+        stem = recons.out / f"sub-{name}/anat/sub-{name}_hemi-{hemi}"
+        wall = nb.load(f"{stem}_thickness.shape.gii").agg_data() == 0
+        edges = neighbour_mean(nb.load(f"{stem}_white.surf.gii").agg_data("triangle"))
+        sizes = np.sort(np.bincount(connected_components(edges[wall][:, wall])[1]))
+        assert sizes[:-1].max(initial=0) < most_vertices
+
+
+@short_of("0.22 mm, and 0.6 mm at the 90th percentile")
+@pytest.mark.parametrize(("figure", "aim"), [("pial_mm", 0.22), ("pial_p90", 0.6)])
+def test_pial_aims(recons, figure, aim):
+    assert recons.scores.loc["s1", figure] <= aim
 
 
 def test_surface_distances_to_freesurfer(heads, recons):
-    """The pial surface is short of its aims, which are 0.22 and 0.6."""
     for scores in (heads.scores.loc["10"], recons.scores.loc["s1"]):
         assert scores.white_mm <= 0.19
         assert scores.white_p90 <= 0.6
@@ -49,9 +63,22 @@ def test_surface_distances_to_freesurfer(heads, recons):
         assert scores.pial_p90 <= 0.88
 
 
-@pytest.mark.parametrize("name", [*WITH_RIBBON, "om2", "raw"])
-def test_every_surface_is_sound(heads, wild, name):
-    assert_sound((wild if name == "raw" else heads).out / f"sub-{name}/anat/sub-{name}")
+@pytest.mark.parametrize("name", [*WITH_RIBBON, "om2"])
+def test_every_surface_is_sound(heads, name):
+    assert_sound(heads.out / f"sub-{name}/anat/sub-{name}")
+
+
+def test_a_raw_heads_surfaces_are_sound(wild):
+    assert_sound(wild.out / "sub-raw/anat/sub-raw")
+
+
+def test_three_heads_beside_freesurfer(recons):
+    scores = recons.scores
+    assert scores.ribbon_dice.min() >= 0.915
+    assert scores.dice_parcels.min() >= 0.88
+    assert scores.thick_diff.abs().max() <= 0.18
+    assert (scores.loc["s1", ["white_mm", "white_p90", "pial_mm", "pial_p90"]] <= [0.19, 0.6, 0.29, 0.88]).all()
+    assert scores.flipped_pct.max() <= 0.01
 
 
 @pytest.mark.parametrize(
@@ -95,8 +122,13 @@ def test_rescans(experts):
     differences = experts.retest.mean()
     assert differences.region_mm <= 0.05
     assert differences.vertex_mm <= 0.14
-    assert differences.wm_pct <= 1.6  # the aim is 1.5
+    assert differences.wm_pct <= 1.6
     assert max(differences.hippo_pct, differences.nuclei_pct) <= 2.5
+
+
+@short_of("1.5%")
+def test_rescans_white_matter_aim(experts):
+    assert experts.retest.mean().wm_pct <= 1.5
 
 
 @pytest.mark.thorough

@@ -4,6 +4,7 @@ import pytest
 from scipy import ndimage
 
 from cortiflow.reports.quality import verdict
+from tests.support import short_of
 from validation import figures
 from validation.runs import CHANGED_HEADS, LIKE_PLAIN
 
@@ -11,7 +12,7 @@ pytestmark = pytest.mark.real
 
 HUMAN = ("centre", "child", "coil", "flat", "gad", "ge", "glioma", "old", "stroke", "trio", "turned", "uih")
 THOROUGH = pytest.mark.thorough
-BOTH_HEADS = pytest.mark.parametrize("head", [pytest.param(each, marks=THOROUGH) for each in CHANGED_HEADS])
+BOTH_HEADS = pytest.mark.parametrize("head", CHANGED_HEADS)
 
 
 def test_a_raw_3t_scan(recons):
@@ -23,7 +24,7 @@ def test_the_labellers_cortex(experts):
     assert len(experts.scores) == 10
     oldest = ["1107_ses-1", "1119_ses-1", "1128_ses-1"]
     assert experts.scores.ribbon_dice.drop(oldest).min() >= 0.85
-    assert experts.scores.ribbon_dice[oldest].min() >= 0.79  # short of the aim of 0.85; docs/validation.md says why
+    assert experts.scores.ribbon_dice[oldest].min() >= 0.79  # their protocol differs from ours
     assert experts.scores.ribbon_fp.max() <= 6
 
 
@@ -32,13 +33,18 @@ def test_the_labellers_cortex(experts):
 def test_a_changed_head_gives_the_plain_ones_cortex(changed, head, case):
     ribbon_dice, grey_pct, thickness_mm = figures.against_plain(changed(head), case)
     assert ribbon_dice >= 0.96
-    assert abs(grey_pct) <= (1.6 if case == "ventricles" else 1.5)  # the nuclei grow into those; the aim is 1.5
-    assert abs(thickness_mm) <= (0.043 if case == "ventricles" else 0.04)  # the aim is 0.04 there too
+    assert abs(grey_pct) <= (1.6 if case == "ventricles" else 1.5)
+    assert abs(thickness_mm) <= (0.043 if case == "ventricles" else 0.04)
 
 
-@THOROUGH
-def test_each_case_gets_its_flag_and_no_other(run_on):
-    records = run_on("cases-02").records
+@short_of("1.5% of GM and 0.04 mm beside large ventricles too")
+@pytest.mark.parametrize(("figure", "aim"), [(1, 1.5), (2, 0.04)], ids=["grey", "thickness"])
+def test_large_ventricles_aim(changed, figure, aim):
+    assert max(abs(figures.against_plain(changed(head), "ventricles")[figure]) for head in CHANGED_HEADS) <= aim
+
+
+def test_each_case_gets_its_flag_and_no_other(changed):
+    records = changed("cases-02").records
     assert {name: list(record.flags) for name, record in records.items() if record.flags} == {
         "bias7t": ["strong_bias"],
         "coil": ["strong_bias"],
@@ -53,16 +59,14 @@ def test_each_case_gets_its_flag_and_no_other(run_on):
     assert "stripped" in records["zscored"].steps["extract"]["action"]
 
 
-@THOROUGH
 @pytest.mark.parametrize("case", ["microns", "metres", "sform"])
-def test_every_volume_is_in_millilitres(run_on, case):
-    ours, plain = (run_on("cases-02").records[name].measures for name in (case, "plain"))
+def test_every_volume_is_in_millilitres(changed, case):
+    ours, plain = (changed("cases-02").records[name].measures for name in (case, "plain"))
     for name in ("mask_ml", "gm_ml", "wm_ml", "csf_ml", "ribbon_ml"):
         assert ours[name] == pytest.approx(plain[name], rel=0.04 if case == "sform" else 0.002)
 
 
 @pytest.mark.parametrize("case", ["bias7t", "coil"])
-@THOROUGH
 def test_the_corrected_scan_is_flat_and_the_field_is_reported(changed, case):
     run = changed("cases-02")
     brain = figures.volume_of(run.truth, "plain", "desc-ribbon_mask") > 0
@@ -94,22 +98,27 @@ def test_dura_is_no_tissue(changed, head):
     assert np.isin(figures.volume_of(run.out, "dura", "dseg")[sheet], [1, 2]).mean() < 0.1
 
 
-def test_the_field_scans(field):
-    verdicts = {name: verdict(record) for name, record in field.records.items()}
-    assert [name for name, found in verdicts.items() if found == "fail"] == ["macaque"]
-    assert [verdicts[name] for name in ("ge", "trio", "uih")] == ["pass"] * 3
+def test_all_field_scans(field):
+    test_the_hard_field_scans(field)
+    assert [verdict(field.records[name]) for name in ("trio", "uih")] == ["pass"] * 2
+
+
+def test_the_hard_field_scans(hard_field):
+    field = hard_field
+    assert [name for name, record in field.records.items() if verdict(record) == "fail"] == ["macaque"]
+    assert verdict(field.records["ge"]) == "pass"
     assert "bright_matter" in field.records["gad"].flags
     assert "turned" in field.records["turned"].flags
     assert field.scores.mask_dice.min() >= 0.93
 
 
-def test_a_dark_centre_gives_what_the_scanners_own_correction_does(field):
+def test_a_dark_centre_gives_what_the_scanners_own_correction_does(hard_field):
+    field = hard_field
     assert figures.mask_agreement(field, field, "coil", "flat") >= 0.98
     for volume in ("gm_ml", "wm_ml"):
         assert field.records["coil"].measures[volume] == pytest.approx(field.records["flat"].measures[volume], rel=0.03)
 
 
-@THOROUGH
 @pytest.mark.parametrize("method", ["dual-curve", "watershed", "lcv-em"])
 def test_each_papers_extraction_on_raw_heads(run_on, field, method):
     run = run_on("field", "--until", "mask", "--extraction", method, "--participant-label", *HUMAN)
@@ -125,12 +134,18 @@ def test_the_papers_extractions_in_other_contrasts(run_on, method, names):
     assert run.scores.mask_dice[names].min() >= 0.97
 
 
-def test_thick_t2_slices(tmp_path):
-    assert figures.thick_t2(tmp_path) >= 0.95  # the aim is 0.96
+@pytest.fixture(scope="module")
+def thick_t2(module_path):
+    return figures.thick_t2(module_path)
 
 
-def test_no_tissue_lies_on_the_childs_bright_dura(field):
-    image = nb.load(field.out / "sub-child/anat/sub-child_dseg.nii.gz")
+@pytest.mark.parametrize("least", [0.95, pytest.param(0.96, marks=short_of(0.96))])
+def test_thick_t2_slices(thick_t2, least):
+    assert thick_t2 >= least
+
+
+def test_no_tissue_lies_on_the_childs_bright_dura(hard_field):
+    image = nb.load(hard_field.out / "sub-child/anat/sub-child_dseg.nii.gz")
     labels = np.asarray(image.dataobj)
     depth = ndimage.distance_transform_edt(labels > 0, image.header.get_zooms())
     assert np.mean(labels[(depth > 0) & (depth < 1.5)] == 2) < 0.02

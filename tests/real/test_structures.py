@@ -44,8 +44,8 @@ def test_atrophy_shows_in_the_hippocampus_and_not_in_the_cranium(heads, tmp_path
     assert abs(shrunk) <= 1
 
 
-def test_an_infarct_is_flagged_and_keeps_its_thickness(field):
-    stroke = field.records["stroke"]
+def test_an_infarct_is_flagged_and_keeps_its_thickness(hard_field):
+    stroke = hard_field.records["stroke"]
     assert "left insula" in stroke.flags["misplaced_surfaces"]
     assert "left" in stroke.flags["poor_sphere"]
     assert "Putamen" in stroke.flags["asymmetric_structure"]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support import short_of
 from validation import figures
 from validation.runs import truth_of
 from validation.support import cortiflow
@@ -24,6 +25,7 @@ def given_mask(run_on):
         ("n7rf0", {"gm": 0.955, "wm": 0.955}),
         ("n9rf40", {"gm": 0.94, "wm": 0.94}),
         ("n0rf40", {"gm": 0.98, "wm": 0.989}),
+        pytest.param("n0rf40", {"wm": 0.99}, marks=short_of(0.99)),
         ("t2", {"gm": 0.95, "wm": 0.95, "csf": 0.9}),
         ("pd", {"gm": 0.95, "wm": 0.95, "csf": 0.88}),  # its fluid differs little from GM
     ],
@@ -46,8 +48,9 @@ def test_volumes(given_mask, name):
 
 
 @pytest.mark.thorough
-def test_the_grey_fraction(given_mask):
-    assert figures.grey_fraction_error(given_mask, "n3rf20") <= 0.08  # 0.063 before meninges and lesions are sought
+@pytest.mark.parametrize("most", [0.08, pytest.param(0.075, marks=short_of(0.075))])
+def test_the_grey_fraction(given_mask, most):
+    assert figures.grey_fraction_error(given_mask, "n3rf20") <= most
 
 
 @pytest.mark.thorough
@@ -57,6 +60,7 @@ def test_ibsr(run_on):
     assert white.mean() >= 0.90
 
 
+@pytest.mark.thorough
 def test_dual_front(run_on):
     options = ("--until", "tissue", "--edits", TRUTH, "--tissue", "dual-front")
     scores = run_on("phantom", *options, "--participant-label", "n3rf20", "n9rf40").scores
@@ -65,15 +69,17 @@ def test_dual_front(run_on):
     assert scores.loc["n9rf40", ["gm_dice", "wm_dice"]].min() >= 0.93
 
 
-@pytest.mark.parametrize("study", ["heads", pytest.param("phantoms", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    "study", ["recons", *(pytest.param(name, marks=pytest.mark.thorough) for name in ("heads", "phantoms"))]
+)
 @pytest.mark.usefixtures("run_on")  # puts it with the tests that share these runs
 def test_our_table_agrees_with_the_independent_scorer(request, study):
     run = request.getfixturevalue(study)
     assert cortiflow(run.bids, run.out, "group", "--truth", run.truth).returncode == 0
     table = pd.read_csv(run.out / "group/overlap.tsv", sep="\t")
     hippocampi = table[table.structure.str.endswith("Hippocampus")].groupby("scan").dice.mean()
-    assert list(hippocampi) == pytest.approx(list(run.scores.get("dice_hippo", [])), abs=0.001)
-    if study == "heads":  # we also score their tissues, from FreeSurfer's labels; the scorer does not
+    assert list(hippocampi) == pytest.approx(list(run.scores.filter(["dice_hippo"]).stack().dropna()), abs=0.001)
+    if study != "phantoms":  # we also score their tissues, from FreeSurfer's labels; the scorer does not
         table = table[table.structure.isin(["mask", "ribbon"]) & (table.structure + table.scan != "ribbonsub-om2")]
     assert len(table) == run.scores.filter(like="_dice").count().sum()
     for row in table.itertuples():

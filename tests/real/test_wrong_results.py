@@ -8,7 +8,7 @@ import pytest
 from validation.runs import dataset_named
 from validation.support import record
 
-pytestmark = [pytest.mark.real, pytest.mark.thorough]
+pytestmark = pytest.mark.real
 
 NO_BIAS_CORRECTION = """
 def even(image, *arguments):
@@ -44,7 +44,7 @@ process_scan(scan, Settings(bids, out, out / "work"), Crew(1), lambda *_: None, 
     ("dataset", "label", "sabotage", "flag", "cause"),
     [
         ("recons", "aomic1", NO_BIAS_CORRECTION, "residual_bias", "bias"),
-        ("cases-02", "bias3t", NO_BIAS_CORRECTION, "residual_bias", "bias"),
+        pytest.param("cases-02", "bias3t", NO_BIAS_CORRECTION, "residual_bias", "bias", marks=pytest.mark.thorough),
         ("experts", "1128_ses-1", NO_LESION_STEP, "stray_cortex", "lesions"),
     ],
     ids=["aomic1", "bias3t", "1128"],

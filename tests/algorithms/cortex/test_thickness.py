@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from cortiflow.algorithms.cortex.coupled import coupled_surfaces
@@ -14,6 +16,11 @@ def test_a_folded_shell_with_touching_banks(true_mm, method):
     sheet, thickness = measure(folded_shell(true_mm), method)
     assert_sphere(sheet.pial, sheet.faces)
     assert thickness.mean() == pytest.approx(true_mm, abs=0.15)
+
+
+@pytest.mark.parametrize("method", [coupled_surfaces, level_set_surfaces])
+def test_without_iterations_the_shell_is_missed(method):
+    assert abs(measure(folded_shell(2.5), partial(method, max_iterations=0))[1].mean() - 2.5) > 0.5
 
 
 @THICKNESSES

@@ -112,7 +112,7 @@ class Ledger:
     """The checksums of pages and tables as we wrote them, so that one which the user has changed is not replaced."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._path = folder, folder / ".checksums.json"
+        self._folder, self._path = folder, folder / ".checksums"
         self.warnings: list[str] = []
 
     def write(self, path: Path, content: str | bytes) -> Path:

@@ -43,7 +43,7 @@ class AverageRuns(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         paths, out_file = list(map(Path, self.inputs.in_files)), folder / "average_T1w.nii.gz"
-        left_out = average_runs(paths, out_file, self.inputs.lesion_files, lesion_file := folder / LESION)
+        left_out = average_runs(paths, out_file, self.inputs.lesion_files, lesion_file := folder / f"{LESION}.gz")
         causes = "; ".join(f"{name} is left out of the average: {cause}" for name, cause in left_out.items())
         return {
             "out_file": str(out_file),

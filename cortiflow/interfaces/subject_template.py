@@ -100,7 +100,7 @@ class SubjectTemplate(Step):
         edits, lesions = dict(given.get("edits", {})), given.get("lesions", {})
         if others:
             average_runs(
-                [path, *others], path := folder / "average.nii.gz", lesions, mask := folder / f"{name}_{LESION}"
+                [path, *others], path := folder / "average.nii.gz", lesions, mask := folder / f"{name}_{LESION}.gz"
             )
             edits |= {LESION: str(mask)} if lesions else {}
         image, grid, _ = read_conformed(scan := open_scan(path), self.inputs.voxel_mm, given.get("second_inversion"))

@@ -12,6 +12,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from cortiflow.bids_specs.records import find_records
+from cortiflow.files import Ledger
 from cortiflow.reports.figure_store import read_figures, store_figures
 from cortiflow.reports.subject_page import write_subject_page
 from tests.support import SMALL
@@ -154,7 +155,7 @@ def test_a_subject_with_many_scans_stays_under_ten_megabytes(study):
     records = [replace(model, name=f"sub-demo_run-{run}") for run in range(12)]
     for each in records:
         store_figures(each, out, read_figures(model, out))
-    page, others = write_subject_page(records, out), list(out.glob("sub-demo/log/*.html"))
+    page, others = write_subject_page(records, out, Ledger(out), [], None), list(out.glob("sub-demo/log/*.html"))
     assert page.stat().st_size < 10e6
     assert others
     assert page.read_text().count("<section id=") + len(others) == 12

@@ -13,6 +13,7 @@ from cortiflow.version import __version__
 
 # A derivative's file name is the scan's name merged with one of these tails.
 BRAIN_MASK = "desc-brain_mask.nii.gz"
+INTRACRANIAL_MASK = "desc-intracranial_mask.nii.gz"
 DSEG = "dseg.nii.gz"
 RIBBON = "desc-ribbon_mask.nii.gz"
 PROBSEG = "label-{tissue}_probseg.nii.gz"
@@ -39,6 +40,7 @@ _LABEL_COLUMNS: dict[str, object] = {
 }
 _REQUIRED_METADATA: dict[str, dict[str, object]] = {
     BRAIN_MASK: {"Type": "Brain"},
+    INTRACRANIAL_MASK: {"Type": "ROI"},
     RIBBON: {"Type": "ROI"},
     **{
         DENSE_SHAPE.format(shape=shape): {"Description": f"{title}, with the HCP's sign: positive on gyri"}

@@ -31,8 +31,8 @@ from cortiflow.reports import html
 from cortiflow.reports.figure_store import store_figures
 from cortiflow.reports.quality import quality_flags
 from cortiflow.settings import Settings, result_settings
+from cortiflow.template import load_atlas
 from cortiflow.template.fsaverage import load_fsaverage5
-from cortiflow.template.structures import load_structure_atlas
 from cortiflow.workflows import init_scan_wf
 from cortiflow.workflows.scan import as_dot, work_folder
 from cortiflow.workflows.sessions import Base
@@ -118,9 +118,9 @@ def _compute(
 
 def _prepare_ahead(scan: Scan, settings: Settings) -> None:
     """What the last steps need whatever the scan holds. The first nodes often leave a thread idle."""
-    if scan.suffix == "T1w" and settings.until in ("structures", "cortex"):
-        load_structure_atlas()
-        for hemi in "LR" * (settings.until == "cortex"):
+    if settings.until != "mask":
+        load_atlas()
+        for hemi in "LR" * (scan.suffix == "T1w" and settings.until == "cortex"):
             load_fsaverage5(hemi)
     for template in ("base.html", "parts.html", "subject.html"):
         html.compiled(template)

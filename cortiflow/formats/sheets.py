@@ -1,41 +1,16 @@
 """The meshes that pass between nodes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cortiflow.algorithms.morphometry.sheet import MeasuredSheet
 from cortiflow.algorithms.sphere.inflation import Folds
-from cortiflow.algorithms.surface.mesh import vertex_volumes
-from cortiflow.algorithms.types import FloatArray, IntArray
 
 HEMIS = ("L", "R")
-
-
-@dataclass(frozen=True)
-class MeasuredSheet:
-    """One hemisphere in scanner millimetres."""
-
-    white: FloatArray
-    pial: FloatArray
-    faces: IntArray
-    thickness: FloatArray
-
-    @property
-    def midthickness(self) -> FloatArray:
-        return (self.white + self.pial) / 2
-
-    @property
-    def volumes(self) -> FloatArray:
-        """Each vertex's share of the cortex, in cubic mm. The rim of the medial wall gives its own to the cortex."""
-        prisms, cortical = vertex_volumes(self.white, self.pial, self.faces), self.thickness > 0
-        starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
-        heirs, rim = np.arange(len(prisms)), ~cortical[starts] & cortical[ends]
-        heirs[starts[rim]] = ends[rim]
-        return np.bincount(heirs, prisms, len(prisms)).astype(np.float64)
 
 
 def write_arrays(path: Path, sides: Iterable[Iterable[np.ndarray]]) -> str:

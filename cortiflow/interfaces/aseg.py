@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
+from cortiflow.algorithms.morphometry.regions import labels_of_ribbon
 from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
@@ -18,7 +19,6 @@ from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import ScanFile, open_scan
 from cortiflow.formats.sheets import HEMIS, MeasuredSheet, read_per_vertex, read_sheets
 from cortiflow.interfaces.base import Step, input_file, output_file
-from cortiflow.interfaces.regions import labels_of_ribbon
 from cortiflow.interfaces.specs import DerivativesOutputSpec, ScanInputSpec
 from cortiflow.template.fsaverage import desikan_table
 

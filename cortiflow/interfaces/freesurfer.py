@@ -10,7 +10,7 @@ from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import transform
-from cortiflow.algorithms.structures.labels import CORTICES, WHITES, Label, among, parcel_numbers
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, WHITES, Label, among, parcel_numbers
 from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.types import IntArray
 from cortiflow.formats import freesurfer, volumes
@@ -97,7 +97,7 @@ class ExportFreeSurfer(Step):
             for path in (inputs.aparc_file, inputs.interior_file)
         )
         aseg = np.where(aparc >= 1000, np.where(aparc >= 2000, CORTICES[1], CORTICES[0]), aparc).astype(np.uint8)
-        white = among(aseg, *WHITES, Label.LESION)
+        white = among(aseg, *WHITES, Label.LESION, *CALLOSUM_PARTS)
         orig, image = (
             np.clip(np.rint(each * (_WHITE_LEVEL / np.median(each[white]))), 0, 255).astype(np.uint8)
             for each in (raw, corrected)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cortiflow.algorithms.structures.labels import CORTICES, NUCLEI, NUMBERS, VENTRICLES, WHITES, Label
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, NUCLEI, NUMBERS, VENTRICLES, WHITES, Label
 from cortiflow.algorithms.surface.mesh import gaussian_curvature, vertex_areas
 from cortiflow.algorithms.types import FloatArray, IntArray
 from cortiflow.formats.freesurfer import Measure, write_stats
@@ -38,11 +38,14 @@ _GREY = (*NUCLEI, Label.DIENCEPHALON)
 def brain_measures(volumes_ml: Mapping[int, float], icv_ml: float | None, left_share: float) -> list[Measure]:
     """A sum is nan if one of its parts is: scripts take a line that is absent for 0.
 
-    White matter includes its lesions, of which `left_share` lies on the left.
+    White matter includes the corpus callosum and the lesions, of which `left_share` lies on the left.
     """
-    within = volumes_ml[Label.LESION]
+    inner = (Label.LESION, *CALLOSUM_PARTS)
+    lesions, callosum = volumes_ml[Label.LESION], sum(volumes_ml[part] for part in CALLOSUM_PARTS)
     shares = zip(WHITES, (left_share, 1 - left_share), strict=True)
-    volumes_ml = {**volumes_ml, Label.LESION: 0.0} | {side: volumes_ml[side] + share * within for side, share in shares}
+    volumes_ml = {**volumes_ml, **dict.fromkeys(inner, 0.0)} | {
+        side: volumes_ml[side] + share * lesions + callosum / 2 for side, share in shares
+    }
 
     def of(*labels: Label) -> list[int]:
         return [number for number, (label, _) in NUMBERS.items() if label in labels]
@@ -53,7 +56,7 @@ def brain_measures(volumes_ml: Mapping[int, float], icv_ml: float | None, left_s
         (
             "BrainSegNotVent",
             "Brain Segmentation Volume Without Ventricles",
-            [n for n in brain if n not in of(*VENTRICLES)],
+            [n for n in brain if n not in of(*VENTRICLES, Label.PLEXUS)],
         ),
         ("lhCortex", "Left hemisphere cortical gray matter volume", CORTICES[:1]),
         ("rhCortex", "Right hemisphere cortical gray matter volume", CORTICES[1:]),

@@ -7,7 +7,7 @@ from typing import Any
 
 import nibabel as nb
 import numpy as np
-from nipype.interfaces.base import traits
+from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms import quality
 from cortiflow.algorithms.numerics.morphology import bounding_box
@@ -136,10 +136,11 @@ def _histogram(corrected: FloatArray, fractions: FloatArray, top: float) -> dict
 
 class ReviewStructuresInputSpec(ReviewInputSpec):
     structures_file = input_file("from SegmentStructures")
+    intracranial_file = input_file("from SegmentStructures", mandatory=False)
 
 
 class ReviewStructures(Step):
-    """The outlines of the deep structures and the hindbrain."""
+    """The outlines of the deep structures, the hindbrain and the inner skull."""
 
     input_spec = ReviewStructuresInputSpec
     output_spec = ReviewOutputSpec
@@ -151,7 +152,16 @@ class ReviewStructures(Step):
         labels[labels <= Label.CORTEX] = 0
         box = bounding_box(among(labels, *NUCLEI, Label.FOURTH_VENTRICLE), _MARGIN_MM, stage.grid.spacing)
         outlines = mosaic.borders(labels[box], {label: each.colour for label, each in STRUCTURES.items()})
-        return {"figures": [mosaic.draw_mosaic(folder / "structures.jpg", stage.grey[box], [outlines])]}
+        figures = [mosaic.draw_mosaic(folder / "structures.jpg", stage.grey[box], [outlines])]
+        if isdefined(self.inputs.intracranial_file):
+            head = volumes.grid_of(self.inputs.conformed_file)
+            inside = volumes.read_mask(self.inputs.intracranial_file, head)
+            box = bounding_box(inside, 2 * _MARGIN_MM, head.spacing)
+            grey = mosaic.to_bytes(volumes.read(self.inputs.conformed_file, head.cropped(box)), stage.brightest)
+            figures.append(
+                mosaic.draw_mosaic(folder / "cranium.jpg", grey, [mosaic.outline(inside[box], "mask")], small=True)
+            )
+        return {"figures": figures}
 
 
 def draw_plain_scan(conformed_file: str) -> bytes:

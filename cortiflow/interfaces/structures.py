@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
+from cortiflow.algorithms.head.cranium import REACH_MM, Cranium, find_cranium
+from cortiflow.algorithms.head.fit import fit_head
+from cortiflow.algorithms.head.labelling import Labelling, label_head
+from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.cranium import intracranial_ml
-from cortiflow.algorithms.structures.labels import without_sides
-from cortiflow.algorithms.structures.segmentation import agreeing_fractions, segment_structures
+from cortiflow.algorithms.structures.labels import Label, with_sides
+from cortiflow.algorithms.structures.segmentation import agreeing_fractions, brightness_of, structures_of
 from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
+from cortiflow.algorithms.types import BoolArray, FloatArray
+from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
-from cortiflow.formats.scan_files import open_scan
-from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
+from cortiflow.formats.scan_files import ScanFile, open_scan
+from cortiflow.interfaces.base import Step, input_file, output_file
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
+    DerivativesOutputSpec,
     FractionsInputSpec,
     GainInputSpec,
     PriorsInputSpec,
@@ -26,7 +32,9 @@ from cortiflow.interfaces.specs import (
     WarpInputSpec,
     read_warp,
 )
-from cortiflow.template.structures import load_structure_atlas
+from cortiflow.template import load_atlas
+
+_LEAST_COVERAGE = 0.8  # of the cerebrum; less does not tell the size of the head
 
 
 class SegmentStructuresInputSpec(
@@ -40,51 +48,86 @@ class SegmentStructuresInputSpec(
 ):
     flattened_file = input_file("from Flatten, whose field also holds for the skull")
     lesions_file = input_file("from a tissue method")
+    labels_file = input_file("from a tissue method; without it, the model is fitted here", mandatory=False)
     coverage = traits.Float(1.0, usedefault=True, desc="from AlignTemplate")
     shared = traits.Dict(traits.Str, traits.Float, desc="the measures of the subject's template, in place of its own")
 
 
-class SegmentStructuresOutputSpec(StepOutputSpec):
+class SegmentStructuresOutputSpec(DerivativesOutputSpec):
+    intracranial_file = output_file("desc-intracranial_mask, if enough of the head is in view")
     structures_file = output_file("FreeSurfer's numbers, on the grid of the fractions")
-    brightness_file = output_file("the scan on the template's scale, which tells the shares of a mixed voxel")
+    brightness_file = output_file("the scan on a fixed scale, which tells the shares of a mixed voxel")
     fractions_file = output_file("the fractions, with each nucleus as GM and each ventricle as CSF")
     unmeasured = traits.Dict(traits.Int, traits.Str, desc="the structures that have no volume, and why")
 
 
 class SegmentStructures(Step):
-    """Label a T1w scan: an atlas says where to look, and the scan's own intensities decide."""
+    """The structures that the head's model finds in a T1w scan, and the space within the skull."""
 
     input_spec = SegmentStructuresInputSpec
     output_spec = SegmentStructuresOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        inputs, grid, atlas = self.inputs, volumes.grid_of(self.inputs.fractions_file), load_structure_atlas()
+        inputs, grid, scan = self.inputs, volumes.grid_of(self.inputs.fractions_file), open_scan(self.inputs.scan_file)
         fractions, warp = volumes.read(inputs.fractions_file), read_warp(inputs)
+        brain = occupied_by(fractions)
+        head_size = Task(lambda: self._head_size(scan, warp, brain, grid, folder))
         corrected = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
-        lesions, priors = volumes.read_mask(inputs.lesions_file, grid), volumes.read_priors(inputs.priors_file, grid)
-        segmenting = Task(lambda: segment_structures(corrected, fractions, lesions, priors, grid.affine, warp, atlas))
-        view = open_scan(inputs.scan_file).grid
-        unmeasured = dict.fromkeys(
-            out_of_view(atlas, warp, view.shape, view.affine, inputs.coverage), "outside the field of view"
-        )
-        if isdefined(inputs.shared):
-            cranium = inputs.shared
-        else:
-            cranium = {} if unmeasured else self._cranium(warp, occupied_by(fractions), grid)
-        found = segmenting.result()
+        found, lesions = self._labelling(corrected, brain, grid, warp), volumes.read_mask(inputs.lesions_file, grid)
+        zones = volumes.read(inputs.priors_file, grid, labels=True, only=3)
+        labels = structures_of(found.labels, found.expected, fractions, lesions, zones)
+        numbers = with_sides(labels, found.right)
+        cut = out_of_view(load_atlas(), warp, scan.grid.shape, scan.grid.affine, inputs.coverage)
+        unmeasured = dict.fromkeys(cut, "outside the field of view")
         if (marked := read_lesion(inputs, grid)) is not None:
-            unmeasured |= dict.fromkeys(under_lesion(marked, found.labels, found.expected), "under the lesion mask")
-        agreeing = agreeing_fractions(fractions, without_sides(found.labels))
-        return {
-            "structures_file": volumes.write(folder / "structures.nii.gz", found.labels, grid),
-            "brightness_file": volumes.write(folder / "brightness.nii", found.brightness, grid, step=1 / 200),
-            "fractions_file": volumes.write_fractions(folder / "fractions.nii", agreeing, grid),
+            expected = with_sides(found.expected * (found.expected > Label.CORTEX), found.right)
+            unmeasured |= dict.fromkeys(under_lesion(marked, numbers, expected), "under the lesion mask")
+        brightness = brightness_of(corrected, fractions, labels)
+        return head_size.result() | {
+            "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
+            "brightness_file": volumes.write(folder / "brightness.nii", brightness, grid, step=1 / 200),
+            "fractions_file": volumes.write_fractions(
+                folder / "fractions.nii", agreeing_fractions(fractions, labels), grid
+            ),
             "unmeasured": unmeasured,
-            "measures": cranium,
         }
 
-    def _cranium(self, warp: Warp, brain: np.ndarray, grid: volumes.Grid) -> dict[str, float]:
-        head, flat = volumes.grid_of(self.inputs.flattened_file), volumes.read(self.inputs.flattened_file)
-        brain = volumes.regrid(brain, grid, head, labels=True, zero_outside=True)
-        volume = intracranial_ml(flat, brain, head.spacing, np.linalg.inv(head.affine) @ warp.to_scan)
-        return {} if volume is None else {"icv_ml": volume}
+    def _labelling(self, corrected: FloatArray, brain: BoolArray, grid: volumes.Grid, warp: Warp) -> Labelling:
+        if isdefined(self.inputs.labels_file):
+            labels, expected, right = volumes.read(self.inputs.labels_file, grid, labels=True)
+            return Labelling(labels, expected, right > 0)
+        fit = fit_head(corrected[None], brain, grid.affine, warp, load_atlas(), read_lesion(self.inputs, grid))
+        return label_head(fit, corrected / fit.gains, brain, grid.affine, load_atlas())
+
+    def _head_size(
+        self, scan: ScanFile, warp: Warp, brain: BoolArray, grid: volumes.Grid, folder: Path
+    ) -> dict[str, Any]:
+        if (coverage := self.inputs.coverage) < _LEAST_COVERAGE:
+            cause = f"there is no intracranial volume: the scan holds only {coverage:.0%} of the cerebrum"
+            return {"derivatives": [], "flags": {"no_skull": cause}}
+        cranium = self._cranium(scan, warp, brain, grid)
+        inside = (
+            volumes.regrid(
+                cranium.shares, volumes.Grid(cranium.shares.shape, cranium.affine), scan.grid, zero_outside=True
+            )
+            > 0.5
+        )
+        inside |= volumes.regrid(brain, grid, scan.grid, labels=True, zero_outside=True)
+        path = scan.write_like(folder / derivatives.INTRACRANIAL_MASK, inside)
+        cause = f"the intracranial volume is estimated from the atlas's scaling, since {cranium.why_scaled}"
+        return {
+            "intracranial_file": path,
+            "derivatives": [path],
+            "measures": self.inputs.shared or {"icv_ml": cranium.volume_ml},
+            "details": {"icv_method": "scaling" if cranium.why_scaled else "skull"},
+            "flags": {"no_skull": cause} if cranium.why_scaled else {},
+        }
+
+    def _cranium(self, scan: ScanFile, warp: Warp, brain: BoolArray, grid: volumes.Grid) -> Cranium:
+        margin = int(REACH_MM / grid.voxel_mm)
+        around = volumes.Grid(tuple(length + 2 * margin for length in grid.shape), grid.affine @ scaling(1.0, -margin))
+        flat = volumes.read(self.inputs.flattened_file, around, zero_outside=True)
+        to_scan = np.linalg.inv(scan.grid.affine) @ around.affine
+        return find_cranium(
+            flat[None], np.pad(brain, margin), around.affine, (to_scan, scan.grid.shape), warp, load_atlas()
+        )

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined
 
-from cortiflow.algorithms.tissue.classification import TissueFit, classify_afcm, classify_dual_front
+from cortiflow.algorithms.bias.flatten import flatten
+from cortiflow.algorithms.head.labelling import Labelling
+from cortiflow.algorithms.registration.plausibility import align_persistently
+from cortiflow.algorithms.tissue.classification import Anatomy, TissueFit, classify_afcm, classify_dual_front
 from cortiflow.algorithms.tissue.seeds import apply_seeds
 from cortiflow.algorithms.types import GM, WM, volume_ml
 from cortiflow.bids_specs.derivatives import TISSUES
@@ -25,13 +28,17 @@ from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import (
     ContrastInputSpec,
     FractionsInputSpec,
+    read_warp,
 )
+from cortiflow.template import load_atlas, load_template
 
 
 class TissueInputSpec(ContrastInputSpec, LesionInputSpec):
     in_file = input_file("a head or a brain")
     mask_file = input_file("the brain mask, whose grid the outputs take")
-    priors_file = input_file("from AlignTemplate", mandatory=False)
+    priors_file = input_file("from AlignTemplate; without it no atlas is used", mandatory=False)
+    affine_file = input_file("from AlignTemplate", mandatory=False)
+    displacement_file = input_file("from AlignTemplate; without these two, they are computed here", mandatory=False)
     smoothness_mm = parameter(20.0, 5.0, 200.0, "the stiffness of the gain field")
 
 
@@ -42,23 +49,49 @@ class FractionsOutputSpec(StepOutputSpec):
 class TissueOutputSpec(FractionsOutputSpec):
     gain_file = output_file("the bias field, which the scan is divided by")
     lesions_file = output_file("the lesions of the white matter, which count as WM, and the user's")
+    labels_file = output_file("with the atlas, three volumes: the model's labels, the atlas's, and the right side")
+
+
+def _anatomy(inputs: Any, grid: volumes.Grid) -> Anatomy | None:
+    if not isdefined(inputs.priors_file):
+        return None
+    if isdefined(inputs.affine_file) and isdefined(inputs.displacement_file):
+        warp = read_warp(inputs)
+    else:
+        head = volumes.grid_of(inputs.in_file)
+        flat = flatten(volumes.read(inputs.in_file), head.spacing)
+        warp = align_persistently(flat, head.affine, load_template(), inputs.contrast)
+    return Anatomy(load_atlas(), warp, volumes.read_priors(inputs.priors_file, grid), grid.affine)
+
+
+def write_labelling(folder: Path, found: Labelling, grid: volumes.Grid) -> str:
+    return volumes.write(folder / "labels.nii.gz", np.stack([found.labels, found.expected, found.right]), grid)
 
 
 def _classify(step: Step, method: Callable[..., TissueFit], folder: Path) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.mask_file)
     image, mask = volumes.read(inputs.in_file, grid), volumes.read_mask(inputs.mask_file, grid)
-    priors = volumes.read_priors(inputs.priors_file, grid) if isdefined(inputs.priors_file) else None
-    fit = method(image, mask, grid.spacing, inputs.contrast, priors, read_lesion(inputs, grid), **step.parameters())
+    fit = method(
+        image,
+        mask,
+        grid.spacing,
+        inputs.contrast,
+        _anatomy(inputs, grid),
+        read_lesion(inputs, grid),
+        **step.parameters(),
+    )
     lesions = np.zeros_like(mask) if fit.lesions is None else fit.lesions
     low, high = np.percentile(fit.gain[mask], [1, 99])
     return {
         "fractions_file": volumes.write_fractions(folder / "fractions.nii", fit.fractions, grid),
         "gain_file": volumes.write_intensities(folder / "gain.nii", fit.gain, grid),
         "lesions_file": volumes.write(folder / "lesions.nii.gz", lesions, grid),
+        **({"labels_file": write_labelling(folder, fit.labelling, grid)} if fit.labelling else {}),
         "flags": fit.doubts,
         "measures": {
             "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),
             "bias_pct": 100 * float(high - low),
+            **({} if fit.agreement is None else {"atlas_fit": fit.agreement}),
             **({} if fit.lesions is None else {"lesion_ml": volume_ml(fit.lesions, grid.spacing)}),
         },
         "details": {"levels": {name: round(level, 4) for name, level in zip(TISSUES, fit.levels, strict=True)}},
@@ -71,7 +104,7 @@ class AFCMInputSpec(TissueInputSpec):
 
 
 class AFCM(Step):
-    """Adaptive fuzzy c-means with a 3D gain field (Chen 2007), and partial-volume fractions."""
+    """Adaptive fuzzy c-means (Chen 2007), weighted by an atlas of the whole head; and partial-volume fractions."""
 
     input_spec = AFCMInputSpec
     output_spec = TissueOutputSpec

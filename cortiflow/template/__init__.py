@@ -1,4 +1,4 @@
-"""The MNI152 2009a symmetric template: tissue maps from nilearn's wheel, zones from our own."""
+"""The MNI152 2009a symmetric template: tissue maps from nilearn's wheel, and our atlas of the head in its space."""
 
 from functools import cache
 from pathlib import Path
@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Template
+from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.threads import in_parallel, in_slabs
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, FloatArray
 from cortiflow.template.packages import nilearn_data, read_stored
 
-ZONES_FILE = Path(__file__).with_name("zones.nii.gz")
+ATLAS_FILE = Path(__file__).with_name("head_atlas.npz")
 
 
 @cache
@@ -39,4 +40,12 @@ def load_tissue_maps() -> tuple[FloatArray, Affine]:
 def load_template() -> Template:
     """Not cached: it would hold 100 MB through the stages that need the most."""
     tissues, affine = load_tissue_maps()
-    return Template(tissues, read_stored(ZONES_FILE)[0], affine)
+    with np.load(ATLAS_FILE) as stored:
+        right = stored["zones"]
+    return Template(tissues, np.concatenate([right[:0:-1], right]), affine)
+
+
+@cache
+def load_atlas() -> Atlas:
+    with np.load(ATLAS_FILE) as stored:
+        return Atlas(stored["entries"])

@@ -10,18 +10,21 @@ from cortiflow.bids_specs.atlases import find_atlases
 from cortiflow.bids_specs.edits import SEEDS, find_edit, lesion_mask, lesion_masks_of_runs, mask_edits
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
+from cortiflow.interfaces.base import Step
 from cortiflow.settings import STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
 from cortiflow.workflows.sessions import Base, init_session_cortex_wf
-from cortiflow.workflows.stages import init_cortex_wf, init_mask_wf, init_structures_wf, init_tissue_wf
-from cortiflow.workflows.wiring import Wiring
+from cortiflow.workflows.stages import (
+    SPHERE,
+    SURFACES,
+    WARP,
+    fields,
+    init_cortex_wf,
+    init_mask_wf,
+    init_structures_wf,
+    init_tissue_wf,
+)
 
-_REVIEWS = {
-    "mask": interfaces.ReviewMask,
-    "tissue": interfaces.ReviewTissue,
-    "structures": interfaces.ReviewStructures,
-    "cortex": interfaces.ReviewCortex,
-}
-_SCORED = {"mask": "native_mask_file", "dseg": "dseg_file", "ribbon": "native_ribbon_file", "aseg": "aseg_file"}
+Part = Any  # a stage or a node
 
 
 def work_folder(scan: Scan, settings: Settings) -> Path:
@@ -44,84 +47,160 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
 
     With a `base`, the scan is a session that starts from its subject's template.
     """
-    workflow = cached_workflow(work_folder(scan, settings))
-    wiring, stages = Wiring(workflow, scan.path), _stages(scan, settings, base)
-    if scan.runs:
-        average = interfaces.AverageRuns(in_files=list(scan.runs), names=[path.name for path in scan.runs])
-        average.inputs.lesion_files = lesion_masks_of_runs(scan, settings.edits_dir)
-        wiring.add_node(Node(average, "average_runs"), {"scan_file": "out_file", "lesion_file": "lesion_file"})
-    for stage in stages:
-        wiring.add_stage(stage)
-        if review:
-            wiring.add_node(Node(_REVIEWS[stage.name](), f"review_{stage.name}"))
-    if base and "segment" in base.outputs:
-        nuclei = base.follow(interfaces.FollowNuclei, "segment", "structures_file", "brightness_file")
-        wiring.add_node(Node(nuclei, "follow_nuclei"), {"followed": "followed"})
-    _add_exports(wiring, scan, settings)
-    for kind, field in _SCORED.items():
-        truth = settings.truth_dir and find_label_file(settings.truth_dir, scan.folder, scan.name, kind)
-        if truth and field in wiring.sources:
-            names = {"names_file": truth.table} if truth.table else {}
-            score = Node(interfaces.Overlap(kind=kind, truth_file=truth.path, **names), f"score_{kind}")
-            wiring.add_node(score, result_file=field)
-    return workflow
+    graph, wanted = _Graph(cached_workflow(work_folder(scan, settings)), scan, settings, review), _stages(settings)
+    mask = graph.add_mask(base)
+    scored: dict[str, tuple[Part, str]] = {"mask": (mask, "native_mask_file")}
+    tissue = final = structures = cortex = None
+    if "tissue" in wanted:
+        labelled = "structures" in wanted and scan.suffix == "T1w"
+        final = tissue = graph.add_tissue(mask, export=not labelled)
+        if labelled:
+            final = structures = graph.add_structures(mask, tissue, base)
+        scored["dseg"] = (final, "dseg_file")
+        if "cortex" in wanted:
+            cortex = graph.add_cortex(mask, tissue, structures, base)
+            scored["ribbon"] = (cortex, "native_ribbon_file")
+        if structures:
+            scored["aseg"] = (graph.add_exports(mask, tissue, structures, cortex, base), "labels_file")
+    graph.add_standard_spaces(mask, final)
+    graph.add_scores(mask, scored)
+    return graph.workflow
 
 
-def _stages(scan: Scan, settings: Settings, base: Base | None) -> list[Workflow]:
-    wanted, lesion = STAGES[: STAGES.index(settings.until) + 1], lesion_mask(scan, settings.edits_dir)
-    lesion = None if scan.runs else lesion  # it comes with the average
-    labelled = "structures" in wanted and scan.suffix == "T1w"
-    stages = [
-        init_mask_wf(
+def _stages(settings: Settings) -> tuple[str, ...]:
+    return STAGES[: STAGES.index(settings.until) + 1]
+
+
+class _Graph:
+    """Every connection between the stages. A name that either end lacks is an error."""
+
+    def __init__(self, workflow: Workflow, scan: Scan, settings: Settings, review: bool) -> None:
+        self.workflow, self._scan, self._settings, self._review = workflow, scan, settings, review
+        self._source = fields("source", "scan_file", "lesion_file")
+        if scan.runs:
+            average = Node(
+                interfaces.AverageRuns(in_files=list(scan.runs), names=[path.name for path in scan.runs]),
+                "average_runs",
+            )
+            average.inputs.lesion_files = lesion_masks_of_runs(scan, settings.edits_dir)
+            self._connect(average, self._source, "lesion_file", scan_file="out_file")
+        else:
+            self._source.inputs.scan_file = str(scan.path)
+            if lesion := lesion_mask(scan, settings.edits_dir):
+                self._source.inputs.lesion_file = str(lesion)
+
+    def _connect(self, source: Part, target: Part, *names: str, **renamed: str) -> None:
+        """`renamed` maps an input to the output that feeds it."""
+        given, taken = ("outputnode." * isinstance(source, Workflow), "inputnode." * isinstance(target, Workflow))
+        pairs = ({name: name for name in names} | renamed).items()
+        self.workflow.connect([(source, target, [(given + output, taken + name) for name, output in pairs])])
+
+    def _add_review(self, interface: Step, stage: str, mask: Workflow, *sources: tuple[Part, tuple[str, ...]]) -> None:
+        if self._review:
+            node = Node(interface, f"review_{stage}")
+            for source, names in ((mask, ("conformed_file", "mask_file")), *sources):
+                self._connect(source, node, *names)
+
+    def add_mask(self, base: Base | None) -> Workflow:
+        scan, settings = self._scan, self._settings
+        mask = init_mask_wf(
             contrast=scan.suffix,
             method=settings.extraction,
             voxel_mm=settings.voxel_mm,
             edits=mask_edits(scan, settings.edits_dir),
             parameters=settings.parameters,
-            lesion_file=lesion,
             second_inversion_file=scan.second_inversion,
             alignment=base.alignment() if base else None,
         )
-    ]
-    if "tissue" in wanted:
+        self._connect(self._source, mask, "scan_file", "lesion_file")
+        self._add_review(interfaces.ReviewMask(), "mask", mask, (mask, ("priors_file", "affine_file")))
+        return mask
+
+    def add_tissue(self, mask: Workflow, *, export: bool) -> Workflow:
         tissue = init_tissue_wf(
-            contrast=scan.suffix,
-            method=settings.tissue,
-            seeds_file=find_edit(scan, settings.edits_dir, SEEDS),
-            parameters=settings.parameters,
-            lesion_file=lesion,
-            export=not labelled,
+            contrast=self._scan.suffix,
+            method=self._settings.tissue,
+            seeds_file=find_edit(self._scan, self._settings.edits_dir, SEEDS),
+            parameters=self._settings.parameters,
+            export=export,
         )
-        stages.append(tissue)
-    if labelled:
-        stages.append(init_structures_wf(lesion_file=lesion, shared=base.outputs["segment"].measures if base else None))
-    if "cortex" in wanted:
-        atlases, spaces = (
-            find_atlases(settings.atlases),
-            [each for each in SURFACE_SPACES if each in settings.output_spaces],
-        )
+        self._connect(self._source, tissue, "scan_file", "lesion_file")
+        self._connect(mask, tissue, "conformed_file", "priors_file", "mask_file", "native_mask_file", *WARP)
+        sources = ((mask, ("priors_file",)), (tissue, ("fractions_file", "gain_file")))
+        self._add_review(interfaces.ReviewTissue(), "tissue", mask, *sources)
+        return tissue
+
+    def add_structures(self, mask: Workflow, tissue: Workflow, base: Base | None) -> Workflow:
+        structures = init_structures_wf(shared=base.outputs["segment"].measures if base else None)
+        self._connect(self._source, structures, "scan_file", "lesion_file")
+        self._connect(mask, structures, "conformed_file", "flattened_file", "priors_file", "native_mask_file")
+        self._connect(mask, structures, "coverage", *WARP)
+        self._connect(tissue, structures, "fractions_file", "gain_file", "lesions_file", "labels_file")
+        found = (structures, ("structures_file", "intracranial_file"))
+        self._add_review(interfaces.ReviewStructures(), "structures", mask, found)
+        return structures
+
+    def add_cortex(self, mask: Workflow, tissue: Workflow, structures: Workflow | None, base: Base | None) -> Workflow:
+        settings, atlases = self._settings, find_atlases(self._settings.atlases)
+        spaces = [space for space in SURFACE_SPACES if space in settings.output_spaces]
         if base and "surfaces" in base.outputs:
-            stages.append(init_session_cortex_wf(base, atlases, spaces))
+            cortex = init_session_cortex_wf(base, atlases, spaces)
+            self._connect(mask, cortex, "conformed_file")
+            self._connect(tissue, cortex, "gain_file")
         else:
-            chosen: dict[str, Any] = {
-                "contrast": scan.suffix,
-                "method": settings.cortex,
-                "parameters": settings.parameters,
-            }
-            stages.append(init_cortex_wf(atlases=atlases, spaces=spaces, **chosen))
-    return stages
+            chosen: dict[str, Any] = {"method": settings.cortex, "parameters": settings.parameters}
+            cortex = init_cortex_wf(contrast=self._scan.suffix, atlases=atlases, spaces=spaces, **chosen)
+            self._connect(mask, cortex, "priors_file")
+            self._connect(structures or tissue, cortex, "fractions_file", *["structures_file"] * bool(structures))
+        self._connect(self._source, cortex, "scan_file")
+        self._connect(mask, cortex, "coverage", "native_mask_file", *WARP)
+        own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
+        self._add_review(
+            interfaces.ReviewCortex(), "cortex", mask, own, (mask, ("priors_file",)), (tissue, ("gain_file",))
+        )
+        return cortex
 
+    def add_exports(
+        self, mask: Workflow, tissue: Workflow, structures: Workflow, cortex: Workflow | None, base: Base | None
+    ) -> Node:
+        """Returns the node that publishes the structures."""
+        export = Node(interfaces.ExportStructures(), "export_structures")
+        self._connect(self._source, export, "scan_file")
+        self._connect(structures, export, "structures_file", "brightness_file", "unmeasured", "dseg_file")
+        if base:
+            nuclei = base.follow(interfaces.FollowNuclei, "segment", "structures_file", "brightness_file")
+            self._connect(mask, follow := Node(nuclei, "follow_nuclei"), "conformed_file")
+            self._connect(tissue, follow, "gain_file")
+            self._connect(follow, export, "followed")
+        if cortex:
+            self._connect(cortex, export, *SURFACES, "native_ribbon_file", "parcels_file")
+        if cortex and self._settings.freesurfer:
+            subject = Node(interfaces.ExportFreeSurfer(subject=self._scan.name), "export_freesurfer")
+            self._connect(self._source, subject, "scan_file")
+            self._connect(mask, subject, "native_mask_file", "affine_file")
+            self._connect(tissue, subject, "gain_file")
+            self._connect(structures, subject, "measures")
+            self._connect(cortex, subject, "sheets_file", "interior_file", *SPHERE)
+            self._connect(export, subject, "structures", aparc_file="parcels_file")
+        return export
 
-def _add_exports(wiring: Wiring, scan: Scan, settings: Settings) -> None:
-    """Those that draw on several stages."""
-    if "structures_file" in wiring.sources:
-        gives = {"aseg_file": "labels_file", "aparc_file": "parcels_file", "structures": "structures"}
-        wiring.add_node(Node(interfaces.ExportStructures(), "export_structures"), gives)
-        if settings.freesurfer and "sheets_file" in wiring.sources:
-            wiring.add_node(Node(interfaces.ExportFreeSurfer(subject=scan.name), "export_freesurfer"))
-    for space in (space for space in VOLUME_SPACES if space in settings.output_spaces):
-        name = "to_template" if space == TEMPLATE else f"to_{space}"
-        wiring.add_node(Node(interfaces.ToTemplate(contrast=scan.suffix, space=space), name))
+    def add_standard_spaces(self, mask: Workflow, tissue: Workflow | None) -> None:
+        for space in (space for space in VOLUME_SPACES if space in self._settings.output_spaces):
+            name = "to_template" if space == TEMPLATE else f"to_{space}"
+            node = Node(interfaces.ToTemplate(contrast=self._scan.suffix, space=space), name)
+            self._connect(self._source, node, "scan_file")
+            self._connect(mask, node, "native_mask_file", *WARP)
+            if tissue:
+                self._connect(tissue, node, "tissue_files")
+
+    def add_scores(self, mask: Workflow, results: dict[str, tuple[Part, str]]) -> None:
+        scan, truth_dir = self._scan, self._settings.truth_dir
+        for kind, (source, field) in results.items():
+            if truth := truth_dir and find_label_file(truth_dir, scan.folder, scan.name, kind):
+                names = {"names_file": truth.table} if truth.table else {}
+                score = Node(interfaces.Overlap(kind=kind, truth_file=truth.path, **names), f"score_{kind}")
+                self._connect(source, score, result_file=field)
+                self._connect(mask, score, "conformed_file", "mask_file")
 
 
 def as_dot(workflow: Workflow) -> str:

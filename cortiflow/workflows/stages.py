@@ -110,15 +110,17 @@ def init_tissue_wf(
     export: bool = True,
 ) -> Workflow:
     """From the outputs of the mask stage to tissue fractions and labels. The structures stage has its own `export`."""
-    taken = ("scan_file", "conformed_file", "priors_file", "mask_file", "native_mask_file")
+    taken = ("scan_file", "conformed_file", "priors_file", "mask_file", "native_mask_file", *WARP)
     inputnode = _inputnode(*taken, lesion_file=lesion_file)
-    outputnode = fields("outputnode", "fractions_file", "gain_file", "lesions_file", "dseg_file", "tissue_files")
+    outputnode = fields(
+        "outputnode", "fractions_file", "gain_file", "lesions_file", "labels_file", "dseg_file", "tissue_files"
+    )
     classify = Node(tuned(method, parameters, contrast=contrast), "classify")
 
     workflow = Workflow(name)
     workflow.connect([
-        (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file", "lesion_file")]),
-        (classify, outputnode, same("gain_file", "lesions_file")),
+        (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file", "lesion_file", *WARP)]),
+        (classify, outputnode, same("gain_file", "lesions_file", "labels_file")),
     ])  # fmt: skip
     final = classify
     if seeds_file:
@@ -152,9 +154,10 @@ def init_structures_wf(
         "fractions_file",
         "gain_file",
         "lesions_file",
+        "labels_file",
         "flattened_file",
     )
-    given = ("structures_file", "brightness_file", "unmeasured", "measures")
+    given = ("structures_file", "brightness_file", "fractions_file", "intracranial_file", "unmeasured", "measures")
     inputnode = _inputnode(*taken, *WARP, "native_mask_file", lesion_file=lesion_file)
     outputnode = fields("outputnode", *given, "dseg_file", "tissue_files")
     segment = Node(interfaces.SegmentStructures(), "segment")

@@ -99,7 +99,7 @@ def _fill_deep_structures(
     ventricles = (zones == Zone.VENTRICLES) & (fractions[CSF] > 0.5)
     widened = connected_to(ventricles | (expected & (fractions[CSF] > 0.5)), ventricles) & expected
     if structures is not None:
-        widened |= structures == Label.VENTRICLE
+        widened |= among(structures, Label.VENTRICLE, Label.PLEXUS) & (zones != Zone.HIPPOCAMPUS)
         # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.
         temporal = among(structures, Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
         near = dilate(temporal, _LINING_MM, spacing) & (zones == Zone.HIPPOCAMPUS)

@@ -1,1 +1,1 @@
-"""Nuclei, ventricles, hippocampus and hindbrain, and the volume within the skull."""
+"""Nuclei, ventricles, hippocampus and hindbrain: their labels and volumes."""

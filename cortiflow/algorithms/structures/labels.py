@@ -28,7 +28,16 @@ class Label(ByteEnum):
     AMYGDALA = 18
     ACCUMBENS = 26
     DIENCEPHALON = 28
+    PLEXUS = 31
     LESION = 77
+    CALLOSUM = 251  # its posterior part; the next four numbers are the others
+
+    # The head's model knows these too. They are never published.
+    CSF = 24
+    CAPSULE = 100  # the white matter around the putamen and the pallidum
+    SKULL = 165
+    SOFT = 166
+    EYE = 167
 
 
 class Structure(NamedTuple):
@@ -37,7 +46,7 @@ class Structure(NamedTuple):
     colour: tuple[int, int, int]
 
 
-STRUCTURES = {
+STRUCTURES: dict[int, Structure] = {
     Label.WHITE: Structure("Cerebral-White-Matter", 41, (245, 245, 245)),
     Label.CORTEX: Structure("Cerebral-Cortex", 42, (205, 62, 78)),
     Label.VENTRICLE: Structure("Lateral-Ventricle", 43, (120, 18, 134)),
@@ -56,7 +65,16 @@ STRUCTURES = {
     Label.ACCUMBENS: Structure("Accumbens-area", 58, (255, 165, 0)),
     Label.DIENCEPHALON: Structure("VentralDC", 60, (165, 42, 42)),
     Label.LESION: Structure("WM-hypointensities", None, (200, 70, 255)),
+    Label.PLEXUS: Structure("choroid-plexus", 63, (0, 200, 200)),
+    **{
+        Label.CALLOSUM + part: Structure(f"CC_{name}", None, (0, 0, blue))
+        for part, (name, blue) in enumerate(
+            {"Posterior": 64, "Mid_Posterior": 112, "Central": 160, "Mid_Anterior": 208, "Anterior": 255}.items()
+        )
+    },
 }
+CALLOSUM_PARTS = tuple(range(Label.CALLOSUM, 256))
+NOT_INTRACRANIAL = (Label.OUTSIDE, Label.SKULL, Label.SOFT, Label.EYE)
 WHITES, CORTICES = (2, 41), (3, 42)  # left and right
 VENTRICLES = (Label.VENTRICLE, Label.HORN, Label.THIRD_VENTRICLE, Label.FOURTH_VENTRICLE)
 FLUIDS = (Label.OUTSIDE, *VENTRICLES)

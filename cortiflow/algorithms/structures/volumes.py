@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.sampling import transform, within
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.atlas import FLUID_LEVEL, StructureAtlas
-from cortiflow.algorithms.structures.labels import CORTICES, FLUIDS, NUMBERS, WHITES, Label, with_sides
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, FLUIDS, NUMBERS, WHITES, Label, with_sides
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, Spacing
 
+FLUID_LEVEL = 0.31  # on the scale of brightness, where white matter is 1
 _LEAST_CONTRAST = 0.1  # of the white matter; between closer levels, brightness says nothing of a voxel's shares
 _IN_VIEW, _STEM_IN_VIEW = 0.95, 0.85  # the brainstem has no natural lower end
 _WHOLE_CEREBRUM = 0.99
@@ -55,16 +56,17 @@ def _shared_out(labels: IntArray, brightness: FloatArray, levels: FloatArray) ->
     return totals
 
 
-def out_of_view(atlas: StructureAtlas, warp: Warp, shape: Shape, affine: Affine, coverage: float) -> list[int]:
+def out_of_view(atlas: Atlas, warp: Warp, shape: Shape, affine: Affine, coverage: float) -> list[int]:
     """The structures that are cut by the field of view of a scan on this grid."""
-    few = atlas.labels[::3, ::3, ::3]
-    deep = few > Label.CORTEX
-    points, labels = transform(atlas.affine, 3.0 * np.argwhere(deep).T), few[deep]
+    few = atlas.entries[::3, ::3, ::3, 0, 0]
+    deep = (few > Label.CORTEX) & np.isin(few, list(NUMBERS))
+    points, labels = (3.0 * np.argwhere(deep) + CORNER_MM).T, few[deep]
     points, labels = np.hstack([points, points * [[-1], [1], [1]]]), np.tile(labels, 2)
     voxels = transform(np.linalg.inv(affine), warp.into_scan(points))
     numbers = with_sides(labels, np.arange(labels.size) < labels.size // 2)
     counts, inside = (np.bincount(numbers, weights, 256) for weights in (None, within(voxels, shape)))
     cut = [n for n in NUMBERS if inside[n] < counts[n] * (_STEM_IN_VIEW if n == Label.BRAINSTEM else _IN_VIEW)]
+    cut += [*CALLOSUM_PARTS[1:]] * (Label.CALLOSUM in cut)
     return cut + [*WHITES, *CORTICES, int(Label.LESION)] * (coverage < _WHOLE_CEREBRUM)
 
 

@@ -47,29 +47,25 @@ def afcm(
     mask: BoolArray,
     spacing: Spacing,
     *,
-    start: FloatArray | None = None,
-    trust: FloatArray | None = None,
     smoothness_mm: float = 20.0,
     max_iterations: int = 100,
 ) -> FuzzyFit:
     """Find three tissue classes and the gain field together.
 
     Centroids and gain weigh voxels by their squared memberships, as the objective of Pham and Prince
-    (1999) demands; the thesis prints them without the square. `trust`, 0 to 1, weighs them further, for each
-    class (3, x, y, z). It and the centroids to `start` from are in the order of the result.
+    (1999) demands; the thesis prints them without the square.
     """
     stride = max(1, round(_SAMPLE_MM / max(spacing)))
     sampled = mask[::stride, ::stride, ::stride]
     values = image[::stride, ::stride, ::stride][sampled].astype(np.float64)
     values = np.minimum(values, 1.1 * np.percentile(values, 99))  # vessels and fat are no class
     field = SplineField(image.shape, spacing, stride, _KNOT_MM, {1: _TENSION_MM, 2: smoothness_mm})
-    centroids, gain = np.percentile(values, [5, 45, 90]) if start is None else start, np.ones_like(values)
+    centroids, gain = np.percentile(values, [5, 45, 90]), np.ones_like(values)
     weight, weighted_target = np.zeros((2, *sampled.shape))
-    trusted = 1.0 if trust is None else trust[:, ::stride, ::stride, ::stride][:, sampled]
     level, converged = 1.0, False
     for _ in range(max_iterations):
         previous_centroids, previous_gain = centroids, gain
-        squared = memberships(values / gain, centroids).astype(np.float64) ** 2 * trusted
+        squared = memberships(values / gain, centroids).astype(np.float64) ** 2
         centroids = (squared @ (gain * values)) / (squared @ gain**2)  # step 3
         weight[sampled], weighted_target[sampled] = centroids**2 @ squared, (centroids @ squared) * values
         usual = weight[weight > 0].mean()

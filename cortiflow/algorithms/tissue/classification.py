@@ -1,27 +1,41 @@
 """From a masked scan to tissue fractions and a bias field, by either method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Priors
 from cortiflow.algorithms.bias.flatten import rough_gain
 from cortiflow.algorithms.bias.tissue_field import tissue_gain
+from cortiflow.algorithms.head.atlas import Atlas
+from cortiflow.algorithms.head.fit import HeadFit, fit_head
+from cortiflow.algorithms.head.labelling import Labelling, label_head
 from cortiflow.algorithms.numerics.denoise import denoise, noise_sigma
 from cortiflow.algorithms.numerics.diffusion import perona_malik
-from cortiflow.algorithms.tissue.afcm import FuzzyFit, afcm
+from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label, among
+from cortiflow.algorithms.tissue.afcm import afcm
 from cortiflow.algorithms.tissue.dual_front import dual_front
 from cortiflow.algorithms.tissue.lesions import whiten_lesions, whiten_marked
-from cortiflow.algorithms.tissue.levels import Levels, pure_levels, template_levels, typical_places
-from cortiflow.algorithms.tissue.meninges import remove_bare_white, remove_meninges
-from cortiflow.algorithms.tissue.partial_volume import agreeing_with, mixture_fractions
-from cortiflow.algorithms.tissue.regional import even_out, remove_stray_white, trust_map
-from cortiflow.algorithms.types import CSF, DARK_TO_BRIGHT, GM, WM, BoolArray, Contrast, FloatArray, Spacing
+from cortiflow.algorithms.tissue.levels import Levels, pure_levels, template_levels
+from cortiflow.algorithms.tissue.meninges import remove_meninges
+from cortiflow.algorithms.tissue.partial_volume import agreeing_with, make_pure, mixture_fractions, on_the_cortexs_scale
+from cortiflow.algorithms.types import CSF, DARK_TO_BRIGHT, GM, WM, Affine, BoolArray, Contrast, FloatArray, Spacing
 from cortiflow.errors import ScanError
 
 _FEWEST_VOXELS = 500
 _LEAST_CONTRAST = 0.06  # between two classes, of the brighter
 _LEAST_SHARE = 0.005  # of the mask, for each class
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    """What places the atlas on the scan's grid, whose voxels `affine` maps to millimetres."""
+
+    atlas: Atlas
+    warp: Warp
+    priors: Priors
+    affine: Affine
 
 
 @dataclass(frozen=True)
@@ -31,7 +45,18 @@ class TissueFit:
     levels: Levels
     noise: float  # its standard deviation
     doubts: dict[str, str]  # a short code, and the cause
-    lesions: BoolArray | None = None  # of the white matter; only T1w with the template shows them
+    lesions: BoolArray | None = None  # of the white matter; only T1w with the atlas shows them
+    labelling: Labelling | None = None
+    agreement: float | None = None  # with the atlas
+
+
+@dataclass(frozen=True)
+class _Fit:
+    corrected: FloatArray
+    gain: FloatArray
+    levels: Levels
+    converged: bool
+    head: HeadFit | None = None
 
 
 def classify_afcm(
@@ -39,25 +64,21 @@ def classify_afcm(
     mask: BoolArray,
     spacing: Spacing,
     contrast: Contrast = "T1w",
-    priors: Priors | None = None,
+    anatomy: Anatomy | None = None,
     marked: BoolArray | None = None,
     *,
     smoothness_mm: float = 20.0,
     denoising: float = 1.0,
     max_iterations: int = 100,
 ) -> TissueFit:
-    """Denoise, run AFCM, and turn its classes into partial-volume fractions. A `marked` lesion informs no fit."""
+    """Denoise, fit the head's model or else plain AFCM, and unmix each voxel. A `marked` lesion informs no fit."""
     sound = _classifiable(image, mask, marked)
     rough = rough_gain(image, spacing, sound)
     flat: FloatArray = image / rough
     noise = noise_sigma(flat, sound)
     flat = denoise(flat, noise, strength=denoising)
-    fit, levels = _fit(flat, rough, sound, spacing, contrast, priors, smoothness_mm, max_iterations)
-    corrected = flat * (rough / fit.gain)
-    evened = even_out(corrected, sound, levels, priors, spacing) if priors else corrected
-    fractions = mixture_fractions(evened, mask, levels)
-    lesions = _tidy(fractions, corrected, levels, priors, marked, spacing, contrast)
-    return TissueFit(fractions, fit.gain, levels, noise, _doubts(fit, levels, noise, fractions), lesions)
+    fit = _fit(flat, rough, mask, sound, spacing, contrast, anatomy, smoothness_mm, max_iterations)
+    return _finished(fit, None, mask, noise, spacing, contrast, anatomy, marked)
 
 
 def classify_dual_front(
@@ -65,7 +86,7 @@ def classify_dual_front(
     mask: BoolArray,
     spacing: Spacing,
     contrast: Contrast = "T1w",
-    priors: Priors | None = None,
+    anatomy: Anatomy | None = None,
     marked: BoolArray | None = None,
     *,
     active_width: float = 1 / 3,
@@ -76,14 +97,11 @@ def classify_dual_front(
     rough = rough_gain(image, spacing, sound)
     flat: FloatArray = image / rough
     noise = noise_sigma(flat, sound)
-    if noise > 0:
-        flat = perona_malik(flat, edge=noise)
-    fit, levels = _fit(flat, rough, sound, spacing, contrast, priors, smoothness_mm)
-    corrected = flat * (rough / fit.gain)
-    fractions = mixture_fractions(corrected, mask, levels)
-    fractions = agreeing_with(fractions, dual_front(corrected, sound, levels, active_width=active_width), share=0.55)
-    lesions = _tidy(fractions, corrected, levels, priors, marked, spacing, contrast)
-    return TissueFit(fractions, fit.gain, levels, noise, _doubts(fit, levels, noise, fractions), lesions)
+    flat = perona_malik(flat, edge=noise) if noise > 0 else flat
+    fit = _fit(flat, rough, mask, sound, spacing, contrast, anatomy, smoothness_mm)
+    fronts = dual_front(fit.corrected, sound, fit.levels, active_width=active_width)
+    fractions = agreeing_with(mixture_fractions(fit.corrected, mask, fit.levels), fronts, share=0.55)
+    return _finished(fit, fractions, mask, noise, spacing, contrast, anatomy, marked)
 
 
 def _classifiable(image: FloatArray, mask: BoolArray, marked: BoolArray | None) -> BoolArray:
@@ -98,56 +116,62 @@ def _fit(
     flat: FloatArray,
     rough: FloatArray,
     mask: BoolArray,
+    sound: BoolArray,
     spacing: Spacing,
     contrast: Contrast,
-    priors: Priors | None,
+    anatomy: Anatomy | None,
     smoothness_mm: float,
     max_iterations: int = 100,
-) -> tuple[FuzzyFit, Levels]:
-    """AFCM's fit with the whole gain of the scan `flat * rough`, and the pure tissues' levels without it."""
-    gain, order, start, trust = rough, np.array(DARK_TO_BRIGHT[contrast]), None, None
-    if priors:
-        gain = tissue_gain(flat, rough, mask, spacing, priors, template_levels(flat, mask, priors))
-    gain = gain / np.float32(np.mean(gain[mask], dtype=np.float64))
+) -> _Fit:
+    """The whole gain of the scan `flat * rough`, and the pure tissues' levels without it."""
+    gain = rough
+    if anatomy:
+        gain = tissue_gain(flat, rough, sound, spacing, anatomy.priors, template_levels(flat, sound, anatomy.priors))
+    gain = gain / np.float32(np.mean(gain[sound], dtype=np.float64))
     image = flat * (rough / gain)
-    if priors:
-        expected = np.array(template_levels(image, mask, priors))
-        if contrast == "PDw" and expected[CSF] <= expected[GM]:  # by the repetition time, fluid is bright or dark
-            order = np.array((CSF, WM, GM))
-        start, trust = np.sort(expected), trust_map(priors)[order]
-    fit = afcm(
-        image, mask, spacing, start=start, trust=trust, smoothness_mm=smoothness_mm, max_iterations=max_iterations
-    )
-    grey, white, fluid = (float(level) for level in fit.centroids[np.argsort(order)])
-    typical = typical_places(priors) if priors else np.stack([mask] * 3)
-    return replace(fit, gain=gain * fit.gain), pure_levels(image / fit.gain, mask, (grey, white, fluid), typical)
+    if not anatomy:
+        fuzzy = afcm(image, sound, spacing, smoothness_mm=smoothness_mm, max_iterations=max_iterations)
+        grey, white, fluid = map(float, fuzzy.centroids[np.argsort(DARK_TO_BRIGHT[contrast])])
+        levels = pure_levels(image / fuzzy.gain, sound, (grey, white, fluid))
+        return _Fit(image / fuzzy.gain, gain * fuzzy.gain, levels, fuzzy.converged)
+    placed = (anatomy.affine, anatomy.warp, anatomy.atlas, mask & ~sound)
+    head = fit_head(image[None], mask, *placed, smoothness_mm=smoothness_mm, max_iterations=max_iterations)
+    grey, white, fluid = (float(head.classes.centroids[label][0]) for label in (Label.CORTEX, Label.WHITE, Label.CSF))
+    return _Fit(image / head.gains[0], gain * head.gains[0], (grey, white, fluid), head.converged, head)
 
 
-def _tidy(
-    fractions: FloatArray,
-    image: FloatArray,
-    levels: Levels,
-    priors: Priors | None,
-    marked: BoolArray | None,
+def _finished(
+    fit: _Fit,
+    fractions: FloatArray | None,
+    mask: BoolArray,
+    noise: float,
     spacing: Spacing,
     contrast: Contrast,
-) -> BoolArray | None:
-    """Rid the fractions of what only has a tissue's brightness. Returns the lesions, if they can be told."""
-    if not priors:
-        return marked
+    anatomy: Anatomy | None,
+    marked: BoolArray | None,
+) -> TissueFit:
+    """The model's labels say which tissues a voxel can hold, and its intensity how much of each."""
+    if not (anatomy and fit.head):
+        fractions = mixture_fractions(fit.corrected, mask, fit.levels) if fractions is None else fractions
+        return TissueFit(fractions, fit.gain, fit.levels, noise, _doubts(fit, noise, fractions), marked)
+    found, lesions = label_head(fit.head, fit.corrected[None], mask, anatomy.affine, anatomy.atlas), None
+    if fractions is None:
+        centroids = {label: float(level[0]) for label, level in fit.head.classes.centroids.items()}
+        evened = on_the_cortexs_scale(fit.corrected, found.labels, centroids, fit.levels)
+        fractions = mixture_fractions(evened, mask, fit.levels)
+    make_pure(fractions, mask & among(found.labels, *NOT_INTRACRANIAL), CSF)
     if contrast == "T1w":
-        remove_meninges(fractions, image, levels, priors, spacing)
-        remove_bare_white(fractions, image, levels, priors, spacing)
-    remove_stray_white(fractions, image, levels, priors, spacing)
-    lesions = whiten_lesions(fractions, image, levels, priors, spacing) if contrast == "T1w" else None
-    if marked is None:
-        return lesions
-    whiten_marked(fractions, marked, priors)
-    return marked if lesions is None else lesions | marked
+        remove_meninges(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
+        lesions = whiten_lesions(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
+    if marked is not None:
+        whiten_marked(fractions, marked, anatomy.priors)
+        lesions = marked if lesions is None else lesions | marked
+    doubts = _doubts(fit, noise, fractions)
+    return TissueFit(fractions, fit.gain, fit.levels, noise, doubts, lesions, found, fit.head.agreement)
 
 
-def _doubts(fit: FuzzyFit, levels: Levels, noise: float, fractions: FloatArray) -> dict[str, str]:
-    doubts, names = {}, ("GM", "WM", "CSF")
+def _doubts(fit: _Fit, noise: float, fractions: FloatArray) -> dict[str, str]:
+    doubts, levels, names = {}, fit.levels, ("GM", "WM", "CSF")
     if not fit.converged:
         doubts["not_converged"] = "the tissue classes and the bias field were still changing at the last iteration"
     causes = [

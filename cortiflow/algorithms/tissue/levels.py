@@ -14,7 +14,6 @@ Levels = tuple[float, float, float]  # GM, WM, CSF
 
 _FEWEST_VOXELS = 200
 _PURE_SHARE = {GM: 60, WM: 100, CSF: 100}  # in %; in a blurred cortex the steeper voxels still hold some WM
-_RARELY_GREY = 0.1  # a prior
 
 
 def template_levels(image: FloatArray, region: BoolArray, priors: Priors) -> Levels:
@@ -27,15 +26,9 @@ def template_levels(image: FloatArray, region: BoolArray, priors: Priors) -> Lev
 
     cortex = region & (priors.zones == Zone.CORTEX)
     grey, white = in_parallel(lambda tissue: float(np.median(surest(tissue, cortex))), (GM, WM))
-    fluid = surest(CSF, region & typical_places(priors)[CSF])  # narrow cisterns leave much tissue in here
+    outer = (priors.tissues[WM] <= 0.5) & ((priors.zones == Zone.CORTEX) | (priors.zones >= Zone.BASAL))
+    fluid = surest(CSF, region & outer)  # narrow cisterns leave much tissue in here
     return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
-
-
-def typical_places(priors: Priors) -> BoolArray:
-    """Where GM, WM and CSF are what the cortex has beside it: no nucleus, no lesion and no ventricle."""
-    cortex, white = priors.zones == Zone.CORTEX, priors.tissues[WM] > 0.5
-    outer = ~white & (cortex | (priors.zones >= Zone.BASAL))
-    return np.stack([cortex & (priors.tissues[GM] > _RARELY_GREY), cortex, outer])
 
 
 def _flattest(variation: FloatArray, percent: float) -> BoolArray:
@@ -50,17 +43,14 @@ def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
     return voxelwise(lambda values: order[(values > low).astype(np.uint8) + (values > high)], image)
 
 
-def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels, typical: BoolArray) -> Levels:
-    """Refine `levels` to the medians of voxels whose neighbours are all of their class.
-
-    Each tissue is measured where it is `typical` (3, x, y, z).
-    """
+def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels) -> Levels:
+    """Refine `levels` to the medians of voxels whose neighbours are all of their class. It serves where there is no atlas."""
 
     variation = box_mean(image * image) - box_mean(image) ** 2
 
     def refined(classes: IntArray, tissue: int) -> float:
         own = mask & (classes == tissue)
-        agreement = box_mean(own) * (own & typical[tissue])
+        agreement = box_mean(own) * own
         # Where a tissue is everywhere thinner than three voxels, its most sheltered voxels must do.
         for least in (0.99, 0.8, 0.6):
             if np.count_nonzero(pure := agreement > least) >= _FEWEST_VOXELS:

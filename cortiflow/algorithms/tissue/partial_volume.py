@@ -1,10 +1,20 @@
 """Tissue fractions: a voxel is pure, or a mixture of two tissues (Tohka et al. 2004)."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.tissue.levels import Levels
-from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray
+
+_OWN_LEVELS = {  # whose centroids are a label's grey and white
+    **{label: (label, Label.WHITE) for label in (Label.THALAMUS, Label.CAUDATE, Label.PUTAMEN, Label.ACCUMBENS)},
+    **dict.fromkeys((Label.CEREBELLAR_CORTEX, Label.CEREBELLAR_WHITE), (Label.CEREBELLAR_CORTEX, Label.WHITE)),
+    Label.BRAINSTEM: (Label.CORTEX, Label.BRAINSTEM),
+}
+_MOST_SHIFT = 0.6  # of the step from GM to WM
 
 
 def mixture_fractions(image: FloatArray, mask: BoolArray, levels: Levels) -> FloatArray:
@@ -19,6 +29,26 @@ def mixture_fractions(image: FloatArray, mask: BoolArray, levels: Levels) -> Flo
         return fractions * inside
 
     return voxelwise(unmix, image, mask)
+
+
+def on_the_cortexs_scale(
+    image: FloatArray, labels: IntArray, centroids: Mapping[int, float], levels: Levels
+) -> FloatArray:
+    """Move each structure's own grey and white level onto those of the cerebrum.
+
+    Myelin brightens the grey of the nuclei, and cells darken the white of the brainstem.
+    """
+    contrast, greys, whites = levels[WM] - levels[GM], np.zeros(256, np.float32), np.ones(256, np.float32)
+    for label, (grey, white) in _OWN_LEVELS.items():
+        greys[label] = np.clip((centroids[grey] - levels[GM]) / (contrast + 1e-9), 0, _MOST_SHIFT)
+        whites[label] = np.clip((centroids[white] - levels[GM]) / (contrast + 1e-9), _MOST_SHIFT + 0.1, 1)
+
+    def evened(values: FloatArray, own: IntArray) -> FloatArray:
+        whiteness, grey = (values - np.float32(levels[GM])) / np.float32(contrast + 1e-9), greys.take(own)
+        moved = np.maximum(whiteness - grey, 0) / (whites.take(own) - grey)
+        return np.where(whiteness > 0, moved * np.float32(contrast) + np.float32(levels[GM]), values)
+
+    return voxelwise(evened, image, labels)
 
 
 def hard_labels(fractions: FloatArray) -> IntArray:

@@ -1,0 +1,123 @@
+"""Each label's centroid, spread and partial volume, learnt from the scan (after Van Leemput et al. 2003)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cortiflow.algorithms.head.bins import Bins
+from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, VENTRICLES, Label
+from cortiflow.algorithms.types import FloatArray, IntArray
+
+WHITE, GREY, FLUID = Label.WHITE, Label.CORTEX, Label.VENTRICLE
+_SHARED: dict[int, tuple[int, ...]] = {  # the labels of a class; any other is one by itself
+    WHITE: (WHITE, Label.CALLOSUM),
+    FLUID: VENTRICLES,
+    Label.CAUDATE: (Label.CAUDATE, Label.ACCUMBENS),
+    Label.HIPPOCAMPUS: (Label.HIPPOCAMPUS, Label.AMYGDALA),
+}
+# Where a class lies from cortex (0) to white matter (1), by its myelin. The scan may move it by up to a half.
+_WHITENESS = {
+    **dict.fromkeys((Label.CAPSULE, Label.CEREBELLAR_WHITE, Label.PALLIDUM), 1.0),
+    **dict.fromkeys((Label.BRAINSTEM, Label.DIENCEPHALON), 0.9),
+    **dict.fromkeys((Label.THALAMUS, Label.PUTAMEN), 0.5),
+    **dict.fromkeys((Label.CEREBELLAR_CORTEX, Label.HIPPOCAMPUS), 0.0),
+    Label.CAUDATE: 0.2,
+}
+# The share of a class's voxels that are mixed with each neighbour.
+_MIXED: dict[int, dict[int, float]] = {
+    WHITE: {GREY: 0.3, FLUID: 0.08},
+    GREY: {WHITE: 0.25, FLUID: 0.25},
+    FLUID: {WHITE: 0.1, GREY: 0.12},
+    Label.CSF: {GREY: 0.5},
+    Label.CEREBELLAR_WHITE: {Label.CEREBELLAR_CORTEX: 0.4},
+    Label.CEREBELLAR_CORTEX: {Label.CEREBELLAR_WHITE: 0.2, FLUID: 0.25},
+    Label.CAUDATE: {WHITE: 0.2, FLUID: 0.1},
+    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.15},
+    Label.BRAINSTEM: {GREY: 0.2, FLUID: 0.05},
+    Label.DIENCEPHALON: {GREY: 0.3, FLUID: 0.05},
+}
+_MINORITIES = (0.15, 0.3, 0.45)  # the neighbour's part of a mixed voxel
+_GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no one level fits; each has a histogram
+# Their faint borders must not move the atlas, or it would squeeze their bright parts out: to it, they are this white.
+_TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}
+_ANATOMY = 0.25  # of the step from GM to WM: how much a class varies without noise
+_MENINGES = 0.1  # of the CSF around the brain: dura, sinuses and vessels
+_MASKED_WRONGLY = 0.3  # the odds of skull and scalp within the brain mask
+_OUTER_BLUR = 0.04  # of the bright end
+_OUTLIER = 0.003  # the density of what no class explains
+
+
+@dataclass(frozen=True)
+class Classes:
+    centroids: dict[int, FloatArray]  # of the pure voxels, with a value for each contrast
+    densities: FloatArray  # (codes, labels)
+    meningeal: FloatArray  # for each code, whether CSF of that look is dura or a vessel
+
+    def for_the_pose(self) -> FloatArray:
+        table = self.densities.copy()
+        for label, share in _TAKEN_FOR_WHITE.items():
+            table[:, label] += np.float32(share) * (table[:, Label.CAPSULE] - table[:, label])
+        return table
+
+
+def memberships(entries: IntArray, codes: IntArray, classes: Classes | None) -> FloatArray:
+    """AFCM's step 2, for each slot (n, slots): the atlas weighs each class, and its density replaces the distance."""
+    weights = entries[:, 1] * (classes.densities[codes[:, None], entries[:, 0]] if classes else np.float32(1))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def learn(
+    bins: Bins, codes: IntArray, entries: IntArray, shares: FloatArray, purity: FloatArray, *, placed: bool
+) -> Classes:
+    """AFCM's step 3. Until the atlas is `placed`, the smaller structures keep their usual whiteness."""
+    labels, priors = entries[:, 0], entries[:, 1] * np.float32(1 / 255)
+    pure = bins.histograms(codes, labels, (shares * priors) ** 2 * purity[:, None])[bins.inside]
+    expected = bins.histograms(codes, labels, priors**4)
+    centroids = _centroids(bins, pure, placed)
+    white, grey, fluid = (centroids[label] for label in (WHITE, GREY, FLUID))
+    noise = np.sqrt(np.average((bins.centres - white) ** 2, axis=0, weights=pure[:, WHITE] + 1e-12))
+    spread = np.sqrt(noise**2 + (_ANATOMY * (white - grey)) ** 2 + bins.widths**2)
+
+    inside = {label: _with_mixtures(bins, centroids, label, spread) for label in _MIXED}
+    inside |= {label: bins.smoothed(expected[bins.inside, label], 0.6 * spread) for label in _GRADED}
+    inside[Label.LESION] = bins.gaussian(0.8 * grey + 0.2 * white, 2 * spread)
+    inside[Label.PLEXUS] = bins.gaussian((2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
+    anything = 0.5 ** len(bins.units)  # marrow, fat and enhancing dura may have any brightness
+    meninges, meningeal = _MENINGES * (bins.gaussian(grey, 2 * spread) + anything), np.zeros(len(expected), bool)
+    meningeal[bins.inside] = meninges > (1 - _MENINGES) * inside[Label.CSF]
+    inside[Label.CSF] = (1 - _MENINGES) * inside[Label.CSF] + meninges
+
+    densities = bins.table(_OUTLIER)
+    for label in (Label.CSF, *NOT_INTRACRANIAL):
+        densities[bins.outside, label] += (
+            outer := bins.smoothed(expected[bins.outside, label], _OUTER_BLUR * bins.units)
+        )
+        inside.setdefault(label, _MASKED_WRONGLY * (outer + anything))
+    for shared, density in inside.items():
+        for member in _SHARED.get(shared, (shared,)):
+            densities[bins.inside, member] += density
+    return Classes(centroids, densities, meningeal)
+
+
+def _centroids(bins: Bins, pure: FloatArray, placed: bool) -> dict[int, FloatArray]:
+    def histogram(label: int) -> FloatArray:
+        return pure.take(_SHARED.get(label, (label,)), axis=1).sum(axis=1)
+
+    white, grey = bins.median(histogram(WHITE)), bins.median(histogram(GREY))
+    # Narrow ventricles hold hardly a pure voxel, so those count most that are least like tissue.
+    unlike = np.min([np.sum(((bins.centres - level) / bins.units) ** 2, axis=1) for level in (white, grey)], axis=0)
+    fluid = bins.median((histogram(FLUID) + 0.01 * histogram(Label.CSF)) * unlike)
+    centroids = {WHITE: white, GREY: grey, FLUID: fluid, Label.CSF: fluid}
+    for label, whiteness in _WHITENESS.items():
+        usual, reach = grey + whiteness * (white - grey), np.abs(white - grey) / 2 * placed
+        centroids[label] = np.clip(bins.median(histogram(label)), usual - reach, usual + reach)
+    return {int(member): level for label, level in centroids.items() for member in _SHARED.get(label, (label,))}
+
+
+def _with_mixtures(bins: Bins, centroids: dict[int, FloatArray], label: int, spread: FloatArray) -> FloatArray:
+    own = centroids[label]
+    density = (1 - sum(_MIXED[label].values())) * bins.gaussian(own, spread)
+    for other, share in _MIXED[label].items():
+        for part in _MINORITIES:
+            density += share / len(_MINORITIES) * bins.gaussian(own + part * (centroids[other] - own), spread)
+    return density

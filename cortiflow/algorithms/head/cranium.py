@@ -1,0 +1,83 @@
+"""The space within the skull.
+
+In T1w, CSF and bone are both dark, so the inner table shows hardly an edge. The atlas is therefore fitted to all the
+layers around the brain at once, and stiffly. To this fit, brain and CSF are one class, so atrophy does not draw it in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas
+from cortiflow.algorithms.head.bins import Bins
+from cortiflow.algorithms.head.pose import Level, Pose
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import dilate, erode
+from cortiflow.algorithms.numerics.sampling import grid_points, scaling, within
+from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
+
+REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
+_LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
+_STIFFENING_MM = 20.0
+_STEPS_A_ROUND = 4
+_BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.05, 0.1  # of the bright end; a density; the odds of bone within the mask
+_SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
+_MOST_UNSEEN = 0.03  # of the cavity
+_INTRACRANIAL = ~np.isin(np.arange(256), NOT_INTRACRANIAL)
+
+
+@dataclass(frozen=True)
+class Cranium:
+    shares: FloatArray  # of each voxel of a coarse grid
+    affine: Affine
+    why_scaled: str  # empty if the skull was fitted; else the cavity is the atlas's, scaled as the brain is
+
+    @property
+    def volume_ml(self) -> float:
+        return float(self.shares.sum(dtype=float) * abs(np.linalg.det(self.affine)) / 1000)
+
+
+def find_cranium(
+    images: FloatArray, mask: BoolArray, affine: Affine, view: tuple[Affine, Shape], warp: Warp, atlas: Atlas
+) -> Cranium:
+    """The grid must reach REACH_MM beyond the brain's `mask`, even where the scan does not.
+
+    `view` is the map from the grid's voxels to the scan's, and the scan's shape.
+    """
+    stride = max(1, round(_LEVEL.stride_mm / max(spacing_of(affine))))
+    every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
+    few, brain, spacing = gaussian(images, 0.5, spacing_of(affine), stride), mask[every], spacing_of(grid)
+    seen = within(grid_points(view[0] @ scaling(stride), brain.shape), view[1])
+    bins, pose = Bins(few[:, brain]), Pose.near(warp, _STIFFENING_MM, grid, brain.shape)
+    used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
+    scalp = atlas.at(pose.points[:, used], used[used])[:, 0, 0] == Label.SOFT
+    scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)
+    if scaled[~seen].sum() > _MOST_UNSEEN * scaled.sum():
+        return Cranium(scaled, grid, "the field of view cuts the skull")
+    if np.count_nonzero(few[0, used][scalp] > _SIGNAL * bins.units[0]) <= _LEAST_SCALP * scalp.sum():
+        return Cranium(scaled, grid, "no skull or scalp is seen, as after skull stripping")
+    codes = bins.codes(few, brain, used)
+    for step in range(_LEVEL.steps):
+        if step % _STEPS_A_ROUND == 0:
+            densities = _layers(bins, codes[used], atlas.at(pose.points[:, used], used[used]))
+        pose = pose.stepped(atlas, codes, densities, _LEVEL)
+    return Cranium(_cavity(pose, atlas), grid, "")
+
+
+def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
+    """Each layer looks as the voxels do on which it lies now: marrow may be bright or dark, and fat suppressed."""
+    counts = bins.histograms(codes, entries[:, 0], (entries[:, 1] / np.float32(255)) ** 2)[bins.outside]
+    densities, blur = bins.table(_OUTLIER), _BLUR * bins.units
+    densities[bins.inside] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
+    densities[bins.outside, _INTRACRANIAL] += bins.smoothed(counts[:, _INTRACRANIAL].sum(axis=1), blur)[:, None]
+    for label in NOT_INTRACRANIAL:
+        densities[bins.outside, label] += bins.smoothed(counts[:, label], blur)
+    return densities
+
+
+def _cavity(pose: Pose, atlas: Atlas) -> FloatArray:
+    points = pose.points
+    entries = atlas.at(points, points[2] > CORNER_MM[2])
+    return np.sum(_INTRACRANIAL[entries[:, 0]] * entries[:, 1], axis=1).reshape(points.shape[1:]) / np.float32(255)

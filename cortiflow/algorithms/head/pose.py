@@ -1,0 +1,54 @@
+"""The atlas's deformation onto a scan, raised in its likelihood by smooth Gauss-Newton steps."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cortiflow.algorithms.head.atlas import Atlas
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.sampling import grid_points, resample, scaling
+from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.types import Affine, FloatArray, IntArray, Shape, spacing_of
+
+_OVERSHOOT = 1.5  # smoothing shortens each step
+_LONGEST_STEP_MM = 1.0
+
+
+class Level(NamedTuple):
+    stride_mm: float  # between samples
+    steps: int
+    step_blur_mm: float
+    elastic_mm: float  # the blur of the whole field after each step
+    caution: float  # a step is halved where the squared slope is this times its mean
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Where the voxels of a grid lie in the template."""
+
+    affine: Affine  # the grid's voxels to the scan's millimetres
+    to_scan: Affine
+    displacement: FloatArray  # (3, x, y, z) in the template's millimetres
+
+    @classmethod
+    def near(cls, warp: Warp, stiffening_mm: float, affine: Affine, shape: Shape) -> "Pose":
+        """The template's registration knows only three tissues, so its detail is not taken over."""
+        smooth = gaussian(warp.displacement, stiffening_mm, spacing_of(warp.displacement_affine), 2)
+        to_field = np.linalg.inv(warp.to_scan @ warp.displacement_affine @ scaling(2.0)) @ affine
+        return cls(affine, warp.to_scan, resample(smooth, to_field, shape))
+
+    def on(self, affine: Affine, shape: Shape) -> "Pose":
+        return Pose(affine, self.to_scan, resample(self.displacement, np.linalg.inv(self.affine) @ affine, shape))
+
+    @property
+    def points(self) -> FloatArray:
+        points = grid_points(np.linalg.inv(self.to_scan) @ self.affine, self.displacement.shape[1:])
+        return np.add(points, self.displacement, out=points)
+
+    def stepped(self, atlas: Atlas, codes: IntArray, densities: FloatArray, level: Level) -> "Pose":
+        spacing = spacing_of(self.affine)
+        terms = gaussian(atlas.pull(self.points, codes, densities), level.step_blur_mm, spacing, 2)
+        step = _OVERSHOOT * terms[:3] / (terms[3] + np.float32(level.caution * terms[3].mean(dtype=float) + 1e-12))
+        step = resample(np.clip(step, -_LONGEST_STEP_MM, _LONGEST_STEP_MM), scaling(0.5), codes.shape)
+        return replace(self, displacement=gaussian(self.displacement + step, level.elastic_mm, spacing))

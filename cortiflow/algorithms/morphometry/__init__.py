@@ -1,0 +1,1 @@
+"""Thickness, area and volume of the cortex and of its regions."""

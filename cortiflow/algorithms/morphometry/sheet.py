@@ -1,0 +1,31 @@
+"""A hemisphere's cortex, between two meshes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cortiflow.algorithms.surface.mesh import vertex_volumes
+from cortiflow.algorithms.types import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class MeasuredSheet:
+    """One hemisphere in scanner millimetres."""
+
+    white: FloatArray
+    pial: FloatArray
+    faces: IntArray
+    thickness: FloatArray
+
+    @property
+    def midthickness(self) -> FloatArray:
+        return (self.white + self.pial) / 2
+
+    @property
+    def volumes(self) -> FloatArray:
+        """Each vertex's share of the cortex, in cubic mm. The rim of the medial wall gives its own to the cortex."""
+        prisms, cortical = vertex_volumes(self.white, self.pial, self.faces), self.thickness > 0
+        starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        heirs, rim = np.arange(len(prisms)), ~cortical[starts] & cortical[ends]
+        heirs[starts[rim]] = ends[rim]
+        return np.bincount(heirs, prisms, len(prisms)).astype(np.float64)

@@ -79,7 +79,7 @@ class ToFsaverage(Step):
                 written.append(
                     write_dense_scalar(folder / derivatives.DENSE_SHAPE.format(shape=shape), shape, values, cortex)
                 )
-        return {"derivatives": written}
+        return {"derivatives": written, "details": {"mesh": self.inputs.space}}
 
     def _sphere(self, hemi: str, sheet: MeasuredSheet) -> tuple[Folds, FloatArray]:
         if isdefined(self.inputs.folds_file) and isdefined(self.inputs.registered_file):

@@ -32,6 +32,8 @@ _REFERENCES = {
     "unbiased longitudinal image analysis. NeuroImage 61.",
     "Tohka et al. 2004": "Tohka J, Zijdenbos A, Evans A (2004). Fast and robust parameter estimation for statistical "
     "partial volume models in brain MRI. NeuroImage 23.",
+    "Van Essen et al. 2012": "Van Essen DC et al. (2012). Parcellations and hemispheric asymmetries of human cerebral "
+    "cortex analyzed on surface-based atlases. Cereb Cortex 22.",
     "Yeo et al. 2010": "Yeo BTT et al. (2010). Spherical demons: fast diffeomorphic landmark-free surface "
     "registration. IEEE Trans Med Imaging 29.",
     "Zheng and Gee 2010": "Zheng Y, Gee JC (2010). Estimation of image bias field with sparsity constraints. CVPR.",
@@ -51,13 +53,12 @@ _SENTENCES = {
     "NoExtraction": "The scan was already stripped, and was taken as the brain.",
     "EditedMask": "The brain mask was edited, or supplied, by the user.",
     "Denoised": "Noise was reduced by non-local means (Buades et al. 2005).",
-    "AFCM": "Tissue classes and the bias field were estimated together by adaptive fuzzy c-means (Chen 2007), and "
-    "mixed voxels were shared between two tissues (Tohka et al. 2004).",
+    "AFCM": "Tissue classes and the bias field were estimated together by adaptive fuzzy c-means (Chen 2007), "
+    "weighted by a deformable atlas of the whole head (Puonti et al. 2016), with partial volume (Tohka et al. 2004).",
     "DualFront": "Tissues were classified by dual-front active contours (Li et al. 2006), after bias correction by "
     "adaptive fuzzy c-means (Chen 2007).",
     "ApplySeeds": "The classes were corrected around {seeds} seed points (Li et al. 2006).",
-    "SegmentStructures": "Deep structures were labelled by a registered atlas, with intensities learnt from the scan "
-    "(after Puonti et al. 2016).",
+    "SegmentStructures": "Subcortical structures and the intracranial volume were read from that atlas's fit.",
     "Fill": "Each hemisphere's white matter was filled and given the topology of a ball (Han et al. 2003).",
     "CoupledSurfaces": "White and pial surfaces were found by coupled level sets (Goldenberg et al. 2002), with the "
     "boundary likelihood of a local operator (Chen 2007).",
@@ -69,6 +70,8 @@ _SENTENCES = {
     "RegisterSphere": "Its spherical map was registered to fsaverage by its folds (after Yeo et al. 2010).",
     "ParcellateSphere": "Regions of the {atlas} atlas were carried over by the sphere.",
     "Parcellate": "Regions of the {atlas} atlas were carried over by the registration.",
+    "ToFsLR": "Maps were resampled to the fsLR mesh of the Human Connectome Project, WU-Minn Consortium (Van Essen et al. "
+    "2012).",
     "ToTemplate": "The volumes were resampled to the template.",
 }
 
@@ -84,6 +87,8 @@ def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[
 
 
 def _as_it_ran(step: Mapping[str, Any]) -> str:
+    if step.get("mesh") == "fsLR":
+        return "ToFsLR"
     if step.get("edits"):
         return "EditedMask"
     return "NoExtraction" if "stripped" in step.get("action", "") else str(step["method"])

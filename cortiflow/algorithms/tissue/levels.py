@@ -44,7 +44,7 @@ def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
 
 
 def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels) -> Levels:
-    """Refine `levels` to the medians of voxels whose neighbours are all of their class. It serves where there is no atlas."""
+    """Without an atlas: refine `levels` to the medians of voxels whose neighbours are all of their class."""
 
     variation = box_mean(image * image) - box_mean(image) ** 2
 

@@ -3,10 +3,9 @@ import pytest
 
 from cortiflow.algorithms.quality import misplaced_regions
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.atlas import FLUID_LEVEL
 from cortiflow.algorithms.structures.plausibility import doubts
-from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion, volumes_ml
-from cortiflow.template.structures import load_structure_atlas
+from cortiflow.algorithms.structures.volumes import FLUID_LEVEL, out_of_view, under_lesion, volumes_ml
+from cortiflow.template import load_atlas
 from validation.support import MM, radii
 
 
@@ -21,7 +20,7 @@ def test_a_field_of_view_that_ends_in_the_cerebellum():
     affine = np.eye(4)
     affine[:3, 3] = (-100, -130, -40)
     still = Warp(np.eye(4), np.zeros((3, 2, 2, 2), np.float32), np.eye(4))
-    assert set(out_of_view(load_structure_atlas(), still, (200, 230, 150), affine, 1.0)) == {7, 8, 15, 16, 46, 47}
+    assert set(out_of_view(load_atlas(), still, (200, 230, 150), affine, 1.0)) == {7, 8, 15, 16, 46, 47}
 
 
 def test_a_lesion_hides_only_what_it_covers():

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cortiflow.algorithms.surface.crossings import crossing_faces
-from tests.voxelise import voxelise
+from cortiflow.algorithms.surface.voxelise import voxelise
 
 
 def assert_sphere(vertices, faces):

@@ -6,6 +6,7 @@ Its folds are the template's, bent, so it is easier than a real head.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.anatomy import Template, Zone
@@ -14,6 +15,7 @@ from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, distance_to, largest_component
 from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, scaling, transform, within
+from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, IntArray
 
 # The brightness of GM, WM, CSF, bone, muscle and fat.
@@ -29,6 +31,7 @@ _CORNER_MM = np.array([-90.0, -122.0, -88.0])
 _WARP_MM, _WAVELENGTH_MM = 2.0, 110.0
 _OWN_SHAPE = ((2.5, 75.0), (1.0, 31.0))  # the height and the length, in mm, of waves that bend it further
 _BLADES = 0.45  # of the template's WM; below a half, more of its thin blades are kept
+_PIAL_BAND = (0.5, 1.2)  # of the thickness
 _THICKNESS_WAVE = (0.12, 45.0)  # the cortex varies by this share, over so many millimetres
 
 
@@ -51,11 +54,14 @@ def simulate_head(
     bias: float = 0.2,
     seed: int = 0,
     cortex_mm: float | None = None,
+    contrast_pct: float | None = None,
+    blur_voxels: float = 0.45,
 ) -> SimulatedHead:
     """The template shrunk, tilted and warped, in a skull, scalp and neck.
 
     `noise` is Rician, as a share of the brightest brain tissue; `bias` is the gain's range over the brain.
     With `cortex_mm`, the head has a shape of its own, and a cortex of that thickness in place of the template's GM.
+    `contrast_pct` makes GM so much darker than WM.
     """
     affine, spacing = scaling(voxel_mm, _CORNER_MM), (voxel_mm,) * 3
     points = grid_points(affine, tuple(np.rint(_FIELD_OF_VIEW_MM / voxel_mm).astype(int)))
@@ -82,6 +88,8 @@ def simulate_head(
     compartments[tissue] = np.where(white, WM, GM)[tissue]
 
     brightness = np.array([*_BRIGHTNESS[contrast], 0], np.float32)
+    if contrast_pct:
+        brightness[GM] = brightness[WM] * (1 - contrast_pct / 100)
     field = np.sin(points[0] / 70 + 0.3) + np.cos(points[1] / 60) + points[2] / 80
     gain = 1 + bias * (field - field[brain].mean()) / np.ptp(field[brain])
     clean = brightness[compartments]
@@ -92,7 +100,7 @@ def simulate_head(
             + layers[0] * (brightness[WM] - brightness[GM])
         )
         clean = np.where(cortical & (compartments <= CSF), mixed, clean)
-    signal = gaussian(clean, 0.45 * voxel_mm, spacing) * gain
+    signal = gaussian(clean, blur_voxels * voxel_mm, spacing) * gain
     real, imaginary = np.random.default_rng(seed).normal(0, noise * brightness[:3].max(), (2, *brain.shape))
     return SimulatedHead(
         np.hypot(signal + real, imaginary).astype(np.float32),
@@ -110,6 +118,12 @@ def _layers(
     """The share of each voxel within the white and within the pial surface, and the mean thickness between them."""
     body = dilate(largest_component(white > _BLADES), voxel_mm, (voxel_mm,) * 3)
     height_mm = voxel_mm * signed_arrival(_BLADES - white * body, 2, 2 + 2 * cortex_mm / voxel_mm)
+    # The marching's distances fall short by 0.1 mm, so those that place the pial surface are measured.
+    vertices, faces = marching_cubes(height_mm)
+    near = (height_mm > _PIAL_BAND[0] * cortex_mm) & (height_mm < _PIAL_BAND[1] * cortex_mm + voxel_mm) & cortical
+    height_mm[near] = (
+        voxel_mm * cKDTree(np.vstack([vertices, vertices[faces].mean(axis=1)])).query(np.argwhere(near))[0]
+    )
     thickness = cortex_mm * (1 + _THICKNESS_WAVE[0] * np.sin(2 * np.pi * points[1] / _THICKNESS_WAVE[1]))
     shares = np.clip(0.5 - np.stack([height_mm, height_mm - thickness]) / voxel_mm, 0, 1)
     return shares, float(thickness[cortical & (np.abs(height_mm) < voxel_mm / 2)].mean())

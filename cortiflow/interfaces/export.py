@@ -105,8 +105,8 @@ class ExportCortex(Step):
         scan = open_scan(self.inputs.scan_file)
         ribbon = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
         box = bounding_box(ribbon, 0.0, scan.grid.spacing)
-        ribbon[box] &= volumes.read(self.inputs.ribbon_file, scan.grid.cropped(box), zero_outside=True) > 0.5
-        sheets = read_sheets(self.inputs.sheets_file)
+        sheets, part = read_sheets(self.inputs.sheets_file), scan.grid.cropped(box)
+        ribbon[box] &= np.any([sheet.within(part.affine, part.shape)[1] for sheet in sheets.values()], axis=0)
         written, means = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}
         for hemi, sheet in sheets.items():
             for surface in ("white", "midthickness", "pial"):

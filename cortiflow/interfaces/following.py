@@ -8,9 +8,9 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.numerics.morphology import bounding_box, dilate
-from cortiflow.algorithms.numerics.sampling import grid_points, nearest, resample, sample, transform_rows
+from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
-from cortiflow.algorithms.sessions.following import alike, follow, growth, spread_shifts
+from cortiflow.algorithms.sessions.following import alike, follow, growth
 from cortiflow.algorithms.sessions.poses import moved
 from cortiflow.algorithms.structures.labels import NUCLEI, NUMBERS, among, without_sides
 from cortiflow.algorithms.structures.volumes import volumes_ml
@@ -18,7 +18,7 @@ from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.algorithms.types import BoolArray, FloatArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
-from cortiflow.formats.sheets import MeasuredSheet, read_per_vertex, read_sheets, write_sheets
+from cortiflow.formats.sheets import MeasuredSheet, read_per_vertex, read_sheets
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
@@ -28,7 +28,7 @@ from cortiflow.interfaces.specs import (
     SheetsInputSpec,
 )
 from cortiflow.interfaces.sphere import RegisterSphereOutputSpec, write_spheres
-from cortiflow.interfaces.surfaces import SurfacesOutputSpec
+from cortiflow.interfaces.surfaces import SurfacesOutputSpec, write_surfaces
 
 _MARGIN_MM = 10.0
 
@@ -95,27 +95,13 @@ class FollowSurfaces(Step):
         )
         images = _both_images(inputs, grid, (interior > 0) | dilate(ribbon > 0.5, 1.0, grid.spacing))
 
-        def one_side(sheet: MeasuredSheet) -> tuple[FloatArray, FloatArray, MeasuredSheet]:
+        def one_side(sheet: MeasuredSheet) -> MeasuredSheet:
             before = [transform_rows(np.linalg.inv(grid.affine), points) for points in (sheet.white, sheet.pial)]
             after = follow(before[0], before[1], sheet.faces, *images, grid.voxel_mm)
             white, pial = (transform_rows(pose @ grid.affine, points) for points in after)
-            return (
-                np.vstack(before),
-                np.vstack(after),
-                MeasuredSheet(white, pial, sheet.faces, thickness(white, pial, sheet.faces)),
-            )
+            return MeasuredSheet(white, pial, sheet.faces, thickness(white, pial, sheet.faces))
 
-        before, after, sheets = zip(
-            *in_parallel(one_side, read_sheets(inputs.template_sheets_file).values()), strict=True
-        )
-        to_template = np.linalg.inv(pose @ grid.affine) @ own.affine
-        shifts = resample(spread_shifts(np.vstack(before), np.vstack(after), grid.shape), to_template, own.shape)
-        origins = grid_points(to_template, own.shape) - shifts
-        return {
-            "ribbon_file": volumes.write_fractions(folder / "ribbon.nii.gz", sample(ribbon, origins), own),
-            "interior_file": volumes.write(folder / "interior.nii.gz", nearest(interior, origins), own),
-            "sheets_file": write_sheets(folder / "sheets.npy", list(sheets)),
-        }
+        return write_surfaces(folder, in_parallel(one_side, read_sheets(inputs.template_sheets_file).values()), own)
 
 
 class ShareSphereInputSpec(SheetsInputSpec, RegisteredInputSpec):

@@ -10,6 +10,7 @@ from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import transform
+from cortiflow.algorithms.sphere.resampling import MOSTLY_UNMEASURED, unmeasured_shares
 from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, WHITES, Label, among, parcel_numbers
 from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.types import IntArray
@@ -27,7 +28,7 @@ from cortiflow.interfaces.specs import (
     SheetsInputSpec,
 )
 from cortiflow.interfaces.sphere import RADIUS_MM
-from cortiflow.template.fsaverage import MNI305_TO_MNI152, desikan_table
+from cortiflow.template.fsaverage import MNI305_TO_MNI152, desikan_table, load_fsaverage5
 
 _MAKER = "Cortiflow"
 _WHITE_LEVEL, _FILLED_LEVEL = 110, 250  # FreeSurfer's, of white matter and of what its wm.mgz has filled in
@@ -147,6 +148,9 @@ class ExportFreeSurfer(Step):
             freesurfer.write_label(
                 place(f"label/{side}.cortex.label"), np.flatnonzero(cortical), sheet.white - centre, inputs.subject
             )
+            standard = load_fsaverage5(hemi)
+            shares = unmeasured_shares(standard.parcels, standard.globe, registered[hemi], sheet.faces, sheet.thickness)
+            measured = parcels[hemi] * (shares < MOSTLY_UNMEASURED)[parcels[hemi]]
             write_aparc_stats(
-                place(f"stats/{side}.aparc.stats"), fields | {"hemi": side}, measures, sheet, folds.curv, parcels[hemi]
+                place(f"stats/{side}.aparc.stats"), fields | {"hemi": side}, measures, sheet, folds.curv, measured
             )

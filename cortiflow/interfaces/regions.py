@@ -9,8 +9,9 @@ from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.morphometry.regions import labels_of_ribbon, measure_regions
 from cortiflow.algorithms.sphere.parcels import carry_parcels
+from cortiflow.algorithms.sphere.resampling import MOSTLY_UNMEASURED, unmeasured_shares
 from cortiflow.algorithms.surface.parcellation import label_vertices
-from cortiflow.algorithms.types import IntArray
+from cortiflow.algorithms.types import FloatArray, IntArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.bids_specs.atlases import Regions, read_atlas
 from cortiflow.bids_specs.spreadsheets import as_text
@@ -94,7 +95,21 @@ class ParcellateSphere(Step):
         regions = Regions(
             sides["L"].names | sides["R"].names, {key: hemi for hemi in HEMIS for key in sides[hemi].names}
         )
-        return _publish(inputs, folder, sheets, labels, regions)
+        published, spheres = _publish(inputs, folder, sheets, labels, regions), read_per_vertex(inputs.registered_file)
+        for hemi, sheet in sheets.items():
+            published["regions"] = _without_unmeasured(
+                published["regions"], hemi, sides[hemi].labels, sheet, spheres[hemi]
+            )
+        return published
+
+
+def _without_unmeasured(
+    rows: list[dict[str, Any]], hemi: str, labels: IntArray, sheet: MeasuredSheet, sphere: FloatArray
+) -> list[dict[str, Any]]:
+    """What is left of a region that is mostly missing does not stand for it."""
+    shares = unmeasured_shares(labels, load_fsaverage5(hemi).globe, sphere, sheet.faces, sheet.thickness)
+    blank = dict.fromkeys(("thickness_mm", "area_mm2", "volume_mm3", "curvature_per_mm"))
+    return [row | blank if row["hemi"] == hemi and shares[row["index"]] >= MOSTLY_UNMEASURED else row for row in rows]
 
 
 def _publish(

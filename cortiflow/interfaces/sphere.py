@@ -11,6 +11,7 @@ from cortiflow.algorithms.sphere.inflation import Folds, inflate
 from cortiflow.algorithms.sphere.mapping import spherical_map
 from cortiflow.algorithms.sphere.parcels import carry_parcels
 from cortiflow.algorithms.sphere.registration import register_sphere
+from cortiflow.algorithms.sphere.resampling import unmeasured_shares
 from cortiflow.algorithms.sphere.unfolding import flipped_share
 from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.types import FloatArray
@@ -19,10 +20,11 @@ from cortiflow.formats import gifti
 from cortiflow.formats.sheets import HEMIS, MeasuredSheet, read_folds, read_per_vertex, read_sheets, write_arrays
 from cortiflow.interfaces.base import Step, input_file, output_file
 from cortiflow.interfaces.specs import DerivativesOutputSpec, FoldsInputSpec, SheetsInputSpec, WarpInputSpec, read_warp
-from cortiflow.template.fsaverage import load_fsaverage5
+from cortiflow.template.fsaverage import desikan_table, load_fsaverage5
 
 RADIUS_MM = 100.0
 _POOR_FIT, _LEAST_AREA = 0.72, 0.88
+_MOST_FILLED = 0.1  # of a region
 SIDES = {"L": "left", "R": "right"}
 
 
@@ -120,15 +122,20 @@ class RegisterSphere(Step):
                 fit,
                 carry_parcels(standard.parcels, standard, sphere, *own),
                 flipped_share(sphere, sheet.faces),
+                unmeasured_shares(standard.parcels, standard.globe, sphere, sheet.faces, sheet.thickness)[1:],
             )
 
-        spheres, fits, parcels, flipped = zip(*in_parallel(one_side, HEMIS), strict=True)
+        spheres, fits, parcels, flipped, filled = zip(*in_parallel(one_side, HEMIS), strict=True)
         return {
             "registered_file": write_arrays(folder / "registered.npy", ([sphere] for sphere in spheres)),
             "parcels_file": write_arrays(folder / "parcels.npy", ([labels] for labels in parcels)),
             "derivatives": write_spheres(folder, derivatives.REGISTERED_SPHERE, spheres, sheets),
-            "measures": {"sphere_fit": min(fits), "flipped_pct": 100 * max(flipped)},
-            "flags": _doubts(sheets, fits),
+            "measures": {
+                "sphere_fit": min(fits),
+                "flipped_pct": 100 * max(flipped),
+                "filled_pct": 100 * float(np.max(filled)),
+            },
+            "flags": _doubts(sheets, fits) | _incomplete(filled),
         }
 
 
@@ -142,6 +149,17 @@ def _doubts(sheets: dict[str, MeasuredSheet], fits: tuple[float, ...]) -> dict[s
         elif fit < _POOR_FIT:
             causes.append(f"the {side} folds match fsaverage's poorly ({fit:.2f})")
     return {"poor_sphere": f"{' and '.join(causes)}, so regions and standard maps are in doubt"} if causes else {}
+
+
+def _incomplete(shares: tuple[FloatArray, ...]) -> dict[str, str]:
+    regions = [
+        f"{side} {name} ({share:.0%})"
+        for side, own in zip(SIDES.values(), shares, strict=True)
+        for (name, _), share in zip(desikan_table().values(), own, strict=True)
+        if share > _MOST_FILLED
+    ]
+    message = f"no thickness was measured in part of: {', '.join(regions)}. The standard maps are filled in there"
+    return {"incomplete_cortex": message} if regions else {}
 
 
 def write_spheres(folder: Path, tail: str, spheres: Any, sheets: dict[str, MeasuredSheet]) -> list[str]:

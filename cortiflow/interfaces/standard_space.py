@@ -34,7 +34,7 @@ from cortiflow.interfaces.sphere import mapped, registered
 from cortiflow.settings import TEMPLATE, VOLUME_SPACES
 from cortiflow.template import load_template
 from cortiflow.template.asymmetric import onward_to_asymmetric
-from cortiflow.template.fsaverage import fslr_cortex, load_mesh
+from cortiflow.template.fsaverage import fslr_cortex, load_mesh, standard_cortex
 
 _FIELD_MM = 2.0  # the deformation holds no finer detail
 _MESHES = {  # the space and the density in their files' names
@@ -63,7 +63,14 @@ class ToFsaverage(Step):
 
         def resampled(hemi: str) -> dict[str, FloatArray]:
             sheet, target = sheets[hemi], load_mesh(self.inputs.space, hemi)
-            return resample_maps(sheet.white, sheet.faces, sheet.thickness, *self._sphere(hemi, sheet), target)
+            return resample_maps(
+                sheet.white,
+                sheet.faces,
+                sheet.thickness,
+                *self._sphere(hemi, sheet),
+                target,
+                standard_cortex(self.inputs.space, hemi),
+            )
 
         maps, written = dict(zip(HEMIS, in_parallel(resampled, HEMIS), strict=True)), []
         for shape in maps["L"]:

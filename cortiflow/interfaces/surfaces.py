@@ -15,7 +15,6 @@ from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.structures.labels import WHITES
 from cortiflow.algorithms.surface.distance import thickness
-from cortiflow.algorithms.types import BoolArray, Box, FloatArray
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.sheets import MeasuredSheet, write_sheets
@@ -33,7 +32,7 @@ class SurfacesInputSpec(FractionsInputSpec):
 
 
 class SurfacesOutputSpec(StepOutputSpec):
-    ribbon_file = output_file("the share of each voxel that is cortex")
+    ribbon_file = output_file("the voxels between the two meshes")
     interior_file = output_file("2 and 41 within the left and the right white surface")
     sheets_file = output_file("the meshes and thickness of both hemispheres, for ExportCortex")
 
@@ -44,26 +43,28 @@ def _reconstruct(step: Step, method: Callable[..., Boundaries], folder: Path) ->
     fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
     filled = read_filled(inputs.filled_file, grid)
 
-    def one_side(side: int) -> tuple[Box, FloatArray, BoolArray, MeasuredSheet]:
+    def one_side(side: int) -> MeasuredSheet:
         half = hemisphere(side, fractions, filled, inner, outer)
         boundaries = method(half, grid.voxel_mm, **step.parameters())
-        share = np.clip(0.5 + np.minimum(boundaries.white, -boundaries.pial) / grid.voxel_mm, 0, 1) * half.cortical
         sheet, affine = mesh_cortex(half, boundaries, grid.voxel_mm), grid.cropped(half.box).affine
         white, pial = (transform_rows(affine, points) for points in (sheet.white, sheet.pial))
         faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
         if (white == pial).all():
             raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
-        return half.box, share, boundaries.white < 0, MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
+        return MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
 
-    sides, ribbon = in_parallel(one_side, (LEFT, RIGHT)), np.zeros(grid.shape, np.float32)
-    interior = np.zeros(grid.shape, np.uint8)
-    for number, (box, share, inside, _) in zip(WHITES, sides, strict=True):
-        ribbon[box] += share
-        interior[box][inside] = number
+    return write_surfaces(folder, in_parallel(one_side, (LEFT, RIGHT)), grid)
+
+
+def write_surfaces(folder: Path, sheets: list[MeasuredSheet], grid: volumes.Grid) -> dict[str, Any]:
+    (left, left_ribbon), (right, right_ribbon) = in_parallel(
+        lambda sheet: sheet.within(grid.affine, grid.shape), sheets
+    )
+    interior = np.where(left, np.uint8(WHITES[0]), right * np.uint8(WHITES[1]))
     return {
-        "ribbon_file": volumes.write_fractions(folder / "ribbon.nii.gz", ribbon, grid),
+        "ribbon_file": volumes.write(folder / "ribbon.nii.gz", left_ribbon | right_ribbon, grid),
         "interior_file": volumes.write(folder / "interior.nii.gz", interior, grid),
-        "sheets_file": write_sheets(folder / "sheets.npy", [sheet for *_, sheet in sides]),
+        "sheets_file": write_sheets(folder / "sheets.npy", sheets),
     }
 
 

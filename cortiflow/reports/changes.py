@@ -40,7 +40,9 @@ def values_of(record: Record) -> dict[str, float]:
     values = {name: record.measures[name] for name in MEASURES if name in record.measures}
     values |= {f"{row['structure']}_ml": row["volume_ml"] for row in record.structures if row["volume_ml"] is not None}
     return values | {
-        f"{row['atlas']}_{row['hemi']}_{row['region']}_thickness_mm": row["thickness_mm"] for row in record.regions
+        f"{row['atlas']}_{row['hemi']}_{row['region']}_thickness_mm": row["thickness_mm"]
+        for row in record.regions
+        if row["thickness_mm"] is not None
     }
 
 

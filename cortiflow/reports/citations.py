@@ -70,8 +70,7 @@ _SENTENCES = {
     "RegisterSphere": "Its spherical map was registered to fsaverage by its folds (after Yeo et al. 2010).",
     "ParcellateSphere": "Regions of the {atlas} atlas were carried over by the sphere.",
     "Parcellate": "Regions of the {atlas} atlas were carried over by the registration.",
-    "ToFsLR": "Maps were resampled to the fsLR mesh of the Human Connectome Project, WU-Minn Consortium (Van Essen et al. "
-    "2012).",
+    "ToFsLR": "Maps were resampled to the fsLR mesh of the WU-Minn Human Connectome Project (Van Essen et al. 2012).",
     "ToTemplate": "The volumes were resampled to the template.",
 }
 

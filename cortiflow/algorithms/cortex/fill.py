@@ -1,6 +1,6 @@
 """Part the hemispheres, drop the hindbrain, and fill what lies within the white surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cc3d
 import numpy as np
@@ -21,6 +21,7 @@ from cortiflow.algorithms.numerics.morphology import (
 )
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
 from cortiflow.algorithms.structures.labels import Label, among
+from cortiflow.algorithms.structures.zones import own_zones
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 from cortiflow.errors import ScanError
@@ -28,8 +29,9 @@ from cortiflow.errors import ScanError
 LEFT, RIGHT, _HINDBRAIN = 1, 2, 3
 _COVER_MM = 1.5
 _LINING_MM = 1.5  # the mixed voxels around a structure
+_BEARING_MM = 1.8
 _FAR_MM = 15.0  # no tunnel or handle is so wide
-_CALLOSUM_MM = (10.0, 2.0, 2.0)  # how far its bare top reaches to the side, and how much it curves meanwhile
+_CALLOSUM_MM = (5.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
 _DOUBT_MM = 3.0  # how far the registered template's borders may be off
 
 
@@ -44,6 +46,8 @@ class Filled:
 
 def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: IntArray | None = None) -> Filled:
     """Prepare the tissue fractions (GM, WM, CSF) for the cortical surfaces. `structures` are labels without sides."""
+    if structures is not None:
+        priors = replace(priors, zones=own_zones(structures, occupied_by(fractions)))
     white_fraction, deep = _fill_deep_structures(fractions, priors, spacing, structures)
     hemispheres = _part_hemispheres(fractions, white_fraction, deep, priors, spacing)
     (left, right), repairs = zip(
@@ -52,7 +56,10 @@ def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: In
     white = np.uint8(LEFT) * left | np.uint8(RIGHT) * right
     # Lesions and widened vessels that the white surface encloses must not pull it inwards.
     white_fraction[erode(white > 0, max(spacing), spacing) & (white_fraction <= 0.5)] = 1
-    cortical = (priors.zones == Zone.CORTEX) & ~_callosum(white > 0, priors, spacing)
+    cortical = priors.zones == Zone.CORTEX
+    if structures is not None:  # where no white matter shows between them, cortex lies on the structure itself
+        cortical |= dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & (priors.zones < Zone.BASAL) & (white > 0)
+    cortical &= ~_callosum(white > 0, priors, spacing)
     return Filled(hemispheres, white, white_fraction, cortical, sum(repairs))
 
 
@@ -94,17 +101,11 @@ def _fill_deep_structures(
     deep = among(zones, Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES) & in_mask
     tissue = fractions[GM] + fractions[WM]
     deep |= (zones == Zone.BASAL) & (tissue > 0.5)
-    # Ventricles larger than the template's: wide fluid that is joined to them, where WM was expected.
-    expected = (priors.tissues[WM] > 0.5) & (zones == Zone.CORTEX)
-    ventricles = (zones == Zone.VENTRICLES) & (fractions[CSF] > 0.5)
-    widened = connected_to(ventricles | (expected & (fractions[CSF] > 0.5)), ventricles) & expected
     if structures is not None:
-        widened |= among(structures, Label.VENTRICLE, Label.PLEXUS) & (zones != Zone.HIPPOCAMPUS)
         # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.
         temporal = among(structures, Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
         near = dilate(temporal, _LINING_MM, spacing) & (zones == Zone.HIPPOCAMPUS)
         deep |= erode(dilate(temporal | (near & (fractions[WM] > 0.5)), _LINING_MM, spacing), _LINING_MM, spacing)
-    deep |= dilate(widened, _LINING_MM, spacing)
     # Cortex covers all white matter, so what is bright at the mask's edge is fat, marrow or a vessel.
     covered = erode(in_mask, _COVER_MM, spacing) | (zones != Zone.CORTEX)
     return np.maximum(white.result() * covered, gaussian(deep, 0.5, spacing)), deep

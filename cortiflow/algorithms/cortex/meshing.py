@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import connected_components
 
 from cortiflow.algorithms.cortex.flow import STEP, TRAVEL_MM, Flow
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
-from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import sample
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
@@ -21,8 +20,6 @@ _UNDER = 0.8  # how far within the white surface its tissue is looked up
 _LEAST_HEIGHT = 0.1  # of a pial vertex above the white surface
 _REPAIRS = 4
 _STIFFNESS = 0.12  # of the pial mesh, as it moves
-_TAPER_MM, _TAPERED_MM = 3.0, 1.3  # how far from the wall the cortex tapers, and to what thickness
-_AT_THE_BORDER = 0.8  # the share of a voxel's surroundings that cortex may fill, a voxel from the zone's end
 _PROBE = 0.3  # the spacing of the samples that look for the shock
 _CLEARANCE = 0.07  # of each bank from the middle of a closed sulcus
 
@@ -51,9 +48,6 @@ def mesh_cortex(hemisphere: Hemisphere, boundaries: Boundaries, voxel_mm: float)
     source, goal = (np.where(bare, np.float32(1), phi) for phi in (inner, outer))
     flow = Flow(source, inner, goal, hemisphere.tissue_fraction, voxel_mm)
     pial = _carry_out(white, rings, flow, voxel_mm)
-    thin = np.linalg.norm(pial - white, axis=1) * voxel_mm < _TAPERED_MM
-    wall |= islands & thin  # no cortex after all
-    wall = _with_taper(wall, pial, thin, mean, cortical | (inner < 0.5), voxel_mm)
     pial = np.where(wall[:, None], white, _close_in(pial, faces, mean, flow, hemisphere.tissue_fraction))
     return Sheet(white, _repaired(pial, white, faces, mean, wall, inner), faces)
 
@@ -78,16 +72,6 @@ def _with_surroundings(mask: BoolArray, points: FloatArray) -> BoolArray:
     for offset in np.ndindex(3, 3, 3):
         mask[*np.clip(voxels + offset - 1, 0, np.subtract(mask.shape, 1)).T] = True
     return mask
-
-
-def _with_taper(
-    wall: BoolArray, pial: FloatArray, thin: BoolArray, mean: Any, open_to_cortex: BoolArray, voxel_mm: float
-) -> BoolArray:
-    """Beside the wall, a vertex that ends where the cortex does, and not at the pia, measures no thickness."""
-    cut_short = thin | (sample(gaussian(open_to_cortex, 1.0, (1.0, 1.0, 1.0)), pial.T) < _AT_THE_BORDER)
-    for _ in range(round(_TAPER_MM / voxel_mm)):
-        wall = wall | (cut_short & (mean @ wall > 0))
-    return wall
 
 
 def _carry_out(white: FloatArray, rings: Rings, flow: Flow, voxel_mm: float) -> FloatArray:

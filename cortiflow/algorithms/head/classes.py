@@ -40,6 +40,7 @@ _MINORITIES = (0.15, 0.3, 0.45)  # the neighbour's part of a mixed voxel
 _GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no one level fits; each has a histogram
 # Their faint borders must not move the atlas, or it would squeeze their bright parts out: to it, they are this white.
 _TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}
+ANY_FLUID = 0.05  # its prior where the atlas has none, so that atrophy shows
 _ANATOMY = 0.25  # of the step from GM to WM: how much a class varies without noise
 _MENINGES = 0.1  # of the CSF around the brain: dura, sinuses and vessels
 _MASKED_WRONGLY = 0.3  # the odds of skull and scalp within the brain mask
@@ -62,18 +63,30 @@ class Classes:
 
 def memberships(entries: IntArray, codes: IntArray, classes: Classes | None) -> FloatArray:
     """AFCM's step 2, for each slot (n, slots): the atlas weighs each class, and its density replaces the distance."""
-    weights = entries[:, 1] * (classes.densities[codes[:, None], entries[:, 0]] if classes else np.float32(1))
-    return weights / weights.sum(axis=1, keepdims=True)
+    if not classes:
+        return entries[:, 1] / np.float32(255)
+    weights = entries[:, 1] / np.float32(255) * classes.densities[codes[:, None], entries[:, 0]]
+    unforeseen = np.float32(ANY_FLUID) * classes.densities[codes, FLUID]  # or wide sulci would pass for cortex
+    return weights / (weights.sum(axis=1) + unforeseen)[:, None]
 
 
 def learn(
-    bins: Bins, codes: IntArray, entries: IntArray, shares: FloatArray, purity: FloatArray, *, placed: bool
+    bins: Bins,
+    codes: IntArray,
+    entries: IntArray,
+    shares: FloatArray,
+    purity: FloatArray,
+    before: Classes | None,
+    *,
+    placed: bool = True,
 ) -> Classes:
     """AFCM's step 3. Until the atlas is `placed`, the smaller structures keep their usual whiteness."""
     labels, priors = entries[:, 0], entries[:, 1] * np.float32(1 / 255)
     pure = bins.histograms(codes, labels, (shares * priors) ** 2 * purity[:, None])[bins.inside]
     expected = bins.histograms(codes, labels, priors**4)
-    centroids = _centroids(bins, pure, placed)
+    if before:  # thin cortex has hardly a pure voxel, and a few of a wide sulcus would outweigh them all
+        pure[:, GREY] *= _fuzzy_grey(bins, before.centroids) ** 2
+    centroids = _centroids(bins, pure if before else expected[bins.inside], placed)
     white, grey, fluid = (centroids[label] for label in (WHITE, GREY, FLUID))
     noise = np.sqrt(np.average((bins.centres - white) ** 2, axis=0, weights=pure[:, WHITE] + 1e-12))
     spread = np.sqrt(noise**2 + (_ANATOMY * (white - grey)) ** 2 + bins.widths**2)
@@ -97,6 +110,15 @@ def learn(
         for member in _SHARED.get(shared, (shared,)):
             densities[bins.inside, member] += density
     return Classes(centroids, densities, meningeal)
+
+
+def _fuzzy_grey(bins: Bins, centroids: dict[int, FloatArray]) -> FloatArray:
+    """Each cell's membership of GM as plain fuzzy c-means has it, by its distance from three centroids."""
+    distances = (
+        np.sum(((bins.centres - centroids[label]) / bins.units) ** 2, axis=1) for label in (GREY, WHITE, FLUID)
+    )
+    grey, white, fluid = (1 / (distance + 1e-12) for distance in distances)
+    return grey / (grey + white + fluid)
 
 
 def _centroids(bins: Bins, pure: FloatArray, placed: bool) -> dict[int, FloatArray]:

@@ -20,9 +20,9 @@ from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, 
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
 _LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
-_STIFFENING_MM = 20.0
+_STIFFENING_MM = 40.0
 _STEPS_A_ROUND = 4
-_BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.05, 0.1  # of the bright end; a density; the odds of bone within the mask
+_BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the mask
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
 _MOST_UNSEEN = 0.03  # of the cavity
 _INTRACRANIAL = ~np.isin(np.arange(256), NOT_INTRACRANIAL)

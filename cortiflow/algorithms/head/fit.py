@@ -66,7 +66,7 @@ def fit_head(
                 entries = atlas.at(pose.points[:, used], used[used])
                 for _ in range(1 if classes else _STEPS_A_ROUND):
                     shares = memberships(entries, codes[used], classes)
-                    classes = learn(bins, codes[used], entries, shares, pure, placed=level is not levels[0])
+                    classes = learn(bins, codes[used], entries, shares, pure, classes, placed=level is not levels[0])
                 assert classes
                 densities = classes.for_the_pose()
             pose = pose.stepped(atlas, codes, densities, level)
@@ -77,7 +77,7 @@ def fit_head(
     for _ in range(max_iterations):
         codes = bins.codes(few / gains, brain, used)[used]
         shares = memberships(entries, codes, classes)
-        classes = learn(bins, codes, entries, shares, pure, placed=True)
+        classes = learn(bins, codes, entries, shares, pure, classes)
         before, gains = gains, _gains(fields, few, used, entries, shares**2 * (pure * brain[used])[:, None], classes)
         means = gains[:, brain].mean(axis=1).reshape(-1, 1, 1, 1)
         gains /= means

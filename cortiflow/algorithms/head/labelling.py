@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.head.atlas import SLOTS, Atlas
+from cortiflow.algorithms.head.classes import ANY_FLUID
 from cortiflow.algorithms.head.fit import HeadFit
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.threads import in_slabs
@@ -12,8 +13,7 @@ from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, NOT_INTRACRAN
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
 
 _TRUST = 1.2  # the power of the priors: neighbours are no independent evidence
-# The atlas only places things. Fluid may be anywhere, so that atrophy shows, and white matter anywhere in the brain.
-_ANY_FLUID, _ANY_WHITE = 0.05, 0.1
+_ANY_WHITE = 0.1  # its prior anywhere in the brain: the atlas only places things
 _FLUID_WITHIN = {
     **dict.fromkeys((Label.WHITE, Label.CALLOSUM, Label.LESION, Label.CAUDATE, Label.PLEXUS), Label.VENTRICLE),
     **dict.fromkeys((Label.HIPPOCAMPUS, Label.AMYGDALA), Label.HORN),
@@ -58,7 +58,7 @@ def _largest(
         if not code:
             continue
         label = fluids[entries[index, 0, 0]]
-        best, brain = _ANY_FLUID * densities[code, label], 0.0
+        best, brain = ANY_FLUID * densities[code, label], 0.0
         for slot in range(SLOTS):
             own, prior = entries[index, 0, slot], entries[index, 1, slot]
             brain += in_brain[own] * prior / 255

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.surface.mesh import vertex_volumes
-from cortiflow.algorithms.types import FloatArray, IntArray
+from cortiflow.algorithms.surface.voxelise import voxelise
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,13 @@ class MeasuredSheet:
     @property
     def midthickness(self) -> FloatArray:
         return (self.white + self.pial) / 2
+
+    def within(self, affine: Affine, shape: Shape) -> tuple[BoolArray, BoolArray]:
+        """The voxels of a grid whose centres lie within the white surface, and those between the two surfaces."""
+        white, pial = (
+            voxelise(transform_rows(np.linalg.inv(affine), each), self.faces, shape) for each in (self.white, self.pial)
+        )
+        return white, pial & ~white
 
     @property
     def volumes(self) -> FloatArray:

@@ -14,7 +14,7 @@ from cortiflow.algorithms.sphere.inflation import steps_for
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_areas, vertex_normals
 from cortiflow.algorithms.surface.untangling import Untangler
-from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape, Spacing
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _GAIN_MM, _GAIN_ROUNDS = 8.0, 4
 _BLUR_MM = 0.3
@@ -83,13 +83,3 @@ def growth(template: FloatArray, session: FloatArray, brain: BoolArray, voxel_mm
     """By how much each voxel of the template is larger in the session. The images are `alike`."""
     to_mm = scaling(voxel_mm)
     return jacobian(grid_points(to_mm, template.shape) + refine(template, session, brain, voxel_mm, [_FINE]), to_mm)
-
-
-def spread_shifts(before: FloatArray, after: FloatArray, shape: Shape) -> FloatArray:
-    """The vertices' movement as a field (3, x, y, z), in voxels."""
-    cells = np.ravel_multi_index(tuple(np.rint(after).astype(int).T), shape, mode="clip")
-    sums = np.zeros((4, int(np.prod(shape))), np.float32)
-    for total, values in zip(sums, (*(after - before).T, None), strict=True):
-        total[:] = np.bincount(cells, values, len(total))
-    smooth = gaussian(sums.reshape(4, *shape), 0.6, (1.0, 1.0, 1.0))
-    return smooth[:3] / (smooth[3] + np.float32(0.01))

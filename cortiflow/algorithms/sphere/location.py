@@ -27,7 +27,7 @@ class Places:
     corners: IntArray  # (n, 3): the vertices of each face
     weights: FloatArray  # barycentric
 
-    def blend(self, values: FloatArray) -> FloatArray:
+    def blend(self, values: np.ndarray) -> FloatArray:
         columns = np.ascontiguousarray(values, float).reshape(len(values), -1)
         return _blended(columns, self.corners, self.weights).reshape(-1, *values.shape[1:])
 

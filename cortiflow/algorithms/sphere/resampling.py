@@ -7,9 +7,10 @@ import numpy as np
 from cortiflow.algorithms.sphere.inflation import Folds, steps_for
 from cortiflow.algorithms.sphere.location import Globe, on_sphere
 from cortiflow.algorithms.surface.diffusion import Rings
-from cortiflow.algorithms.surface.mesh import vertex_areas
-from cortiflow.algorithms.types import FloatArray, IntArray
+from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_areas
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
+MOSTLY_UNMEASURED = 0.5  # of a region, which then has no value in the tables
 _CELL = 0.5  # the blur's variance, in cells of the standard mesh: without it a vertex would show one spot of its cell
 
 
@@ -30,9 +31,18 @@ class Mesh:
 
 
 def resample_maps(
-    white: FloatArray, faces: IntArray, thickness: FloatArray, folds: Folds, registered: FloatArray, target: Mesh
+    white: FloatArray,
+    faces: IntArray,
+    thickness: FloatArray,
+    folds: Folds,
+    registered: FloatArray,
+    target: Mesh,
+    cortex: BoolArray,
 ) -> dict[str, FloatArray]:
-    """Thickness, which is 0 on the medial wall; the white surface's area, whose sum is kept; curvature and depth."""
+    """Thickness; the white surface's area, whose sum is kept; curvature and depth.
+
+    Thickness is 0 outside the target's `cortex`. Within it, what was not measured is filled from its neighbours.
+    """
     rings, areas, places = Rings(faces), vertex_areas(white, faces), Globe(registered, faces).locate(target.vertices)
     steps = steps_for(_CELL * areas.sum() / len(target.vertices), areas)
 
@@ -43,8 +53,24 @@ def resample_maps(
     own, on_the_sphere = np.maximum(moved(areas, vertex_areas(registered, faces)), 1e-12)
     area = np.minimum(own / on_the_sphere, 10 * areas.sum() / (4 * np.pi)) * vertex_areas(target.vertices, target.faces)
     return {
-        "thickness": np.where(cortical > 0.5, total / np.maximum(cortical, 0.5), 0),
+        "thickness": _filled(total / np.maximum(cortical, 0.5), cortical > 0.5, target.faces) * cortex,
         "area": area * (areas.sum() / area.sum()),
         "curv": curv,
         "sulc": sulc,
     }
+
+
+def _filled(values: FloatArray, known: BoolArray, faces: IntArray) -> FloatArray:
+    """Ring by ring, each unknown vertex takes the mean of its known neighbours."""
+    values, known, mean = values * known, known.copy(), neighbour_mean(faces)
+    while (unknown := np.flatnonzero(~known)).size and (weights := (rows := mean[unknown]) @ known).any():
+        values[unknown], known[unknown] = (rows @ values) / np.maximum(weights, 1e-9), weights > 0
+    return values
+
+
+def unmeasured_shares(
+    labels: IntArray, standard: Globe, registered: FloatArray, faces: IntArray, thickness: FloatArray
+) -> FloatArray:
+    """For each label of the standard's vertices, the share of them that fall where the subject has no thickness."""
+    missing = Globe(registered, faces).locate(standard.vertices).blend(thickness > 0) <= 0.5
+    return np.bincount(labels, missing) / np.maximum(np.bincount(labels), 1)

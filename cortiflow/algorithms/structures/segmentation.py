@@ -20,13 +20,15 @@ def structures_of(
     """All labels are without sides. Cortex and white matter fold in their own way, so the tissue classes tell them."""
     table = np.zeros((len(Zone) + 1, 4), np.uint8)
     table[[Zone.CORTEX, Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES, Zone.HIPPOCAMPUS], 1:3] = Label.WHITE
-    table[[Zone.CORTEX, Zone.HIPPOCAMPUS], GM + 1] = Label.CORTEX
+    table[Zone.CORTEX, GM + 1] = Label.CORTEX
     table[Zone.CEREBELLUM, 1:3] = Label.CEREBELLAR_CORTEX
     table[Zone.BASAL, 1:3], table[Zone.BRAINSTEM, 1:3] = Label.DIENCEPHALON, Label.BRAINSTEM
     ventricles = among(labels, *VENTRICLES, Label.PLEXUS)
     apart = (labels == Label.VENTRICLE) & ~connected_to(ventricles, among(expected, *VENTRICLES), 26)
     undecided = apart | (among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION) & (zones < Zone.BASAL))
-    found = np.where(undecided, table.take(4 * zones + hard_labels(fractions)), labels)
+    tissues = hard_labels(fractions)
+    undecided &= (labels != Label.CORTEX) | (tissues != GM + 1)
+    found = np.where(undecided, table.take(4 * zones + tissues), labels)
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
     found[among(found, Label.CAPSULE, Label.LESION)] = Label.WHITE
     found[lesions & (found == Label.WHITE)] = Label.LESION

@@ -153,7 +153,7 @@ def _finished(
     """The model's labels say which tissues a voxel can hold, and its intensity how much of each."""
     if not (anatomy and fit.head):
         fractions = mixture_fractions(fit.corrected, mask, fit.levels) if fractions is None else fractions
-        return TissueFit(fractions, fit.gain, fit.levels, noise, _doubts(fit, noise, fractions), marked)
+        return TissueFit(fractions, fit.gain, fit.levels, noise, _doubts(fit, contrast, noise, fractions), marked)
     found, lesions = label_head(fit.head, fit.corrected[None], mask, anatomy.affine, anatomy.atlas), None
     if fractions is None:
         centroids = {label: float(level[0]) for label, level in fit.head.classes.centroids.items()}
@@ -166,11 +166,11 @@ def _finished(
     if marked is not None:
         whiten_marked(fractions, marked, anatomy.priors)
         lesions = marked if lesions is None else lesions | marked
-    doubts = _doubts(fit, noise, fractions)
+    doubts = _doubts(fit, contrast, noise, fractions)
     return TissueFit(fractions, fit.gain, fit.levels, noise, doubts, lesions, found, fit.head.agreement)
 
 
-def _doubts(fit: _Fit, noise: float, fractions: FloatArray) -> dict[str, str]:
+def _doubts(fit: _Fit, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:
     doubts, levels, names = {}, fit.levels, ("GM", "WM", "CSF")
     if not fit.converged:
         doubts["not_converged"] = "the tissue classes and the bias field were still changing at the last iteration"
@@ -179,6 +179,8 @@ def _doubts(fit: _Fit, noise: float, fractions: FloatArray) -> dict[str, str]:
         for one, other in ((GM, WM), (GM, CSF), (WM, CSF))
         if abs(levels[one] - levels[other]) < max(noise, _LEAST_CONTRAST * max(levels[one], levels[other]))
     ]
+    if contrast != "PDw" and tuple(np.argsort(levels)) != DARK_TO_BRIGHT[contrast]:  # in PDw, CSF is bright or dark
+        causes.append(f"their brightness is not in the order of {contrast}")
     volumes = fractions.sum(axis=(1, 2, 3), dtype=np.float64)
     causes += [
         f"there is hardly any {names[tissue]}" for tissue in np.flatnonzero(volumes < _LEAST_SHARE * volumes.sum())

@@ -9,11 +9,11 @@ from cortiflow.algorithms.sphere.location import on_sphere
 from cortiflow.algorithms.sphere.mapping import spherical_map
 from cortiflow.algorithms.sphere.parcels import carry_parcels
 from cortiflow.algorithms.sphere.registration import register_sphere
-from cortiflow.algorithms.sphere.resampling import Mesh, resample_maps
+from cortiflow.algorithms.sphere.resampling import Mesh, resample_maps, unmeasured_shares
 from cortiflow.algorithms.sphere.unfolding import flipped_share, unfolded
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.mesh import vertex_areas
-from cortiflow.template.fsaverage import load_fsaverage5
+from cortiflow.template.fsaverage import load_fsaverage5, standard_cortex
 
 STANDARD = load_fsaverage5("L")
 UNIT, FACES = STANDARD.globe.vertices, STANDARD.globe.faces
@@ -58,7 +58,13 @@ def test_registration_undoes_a_turn_and_the_parcels_come_back():
     assert np.mean(parcels == STANDARD.parcels) > 0.9
 
 
-def test_resampling_keeps_the_area_and_the_wall_dilutes_no_thickness():
-    maps = resample_maps(WHITE, FACES, 2.5 * (STANDARD.parcels > 0), FOLDS, UNIT, Mesh(UNIT, FACES).subdivided())
+def test_resampling_keeps_the_area_and_a_hole_is_filled_and_counted():
+    thickness, cortex = 2.5 * ~np.isin(STANDARD.parcels, [0, 5]), standard_cortex("fsaverage6", "L")
+    maps = resample_maps(WHITE, FACES, thickness, FOLDS, UNIT, Mesh(UNIT, FACES).subdivided(), cortex)
+    assert np.array_equal(maps["thickness"] > 0, cortex)
+    assert np.flatnonzero(unmeasured_shares(STANDARD.parcels, STANDARD.globe, UNIT, FACES, thickness)).tolist() == [
+        0,
+        5,
+    ]
     assert maps["area"].sum() == pytest.approx(vertex_areas(WHITE, FACES).sum())
     assert set(maps["thickness"].round(4)) == {0, 2.5}

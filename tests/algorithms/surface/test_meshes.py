@@ -8,8 +8,8 @@ from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_areas, vertex_normals, vertex_volumes
 from cortiflow.algorithms.surface.untangling import Untangler
+from cortiflow.algorithms.surface.voxelise import voxelise
 from tests.surfaces import assert_sphere
-from tests.voxelise import voxelise
 from validation.support import radii
 
 CENTRE = 19.7

@@ -1,4 +1,7 @@
-"""Rewrite every table of docs/validation.md from fresh runs on the scans in ../shared: `make validate`."""
+"""Rewrite every table of docs/validation.md from fresh runs on the scans in ../shared: `make validate`.
+
+`python -m validation NAME ...` rewrites only those tables.
+"""
 
 import re
 import sys
@@ -34,12 +37,24 @@ class Study:
         return self.run("experts", "--atlas", "desikan")
 
     @cached_property
+    def ages(self) -> Run:
+        return self.run("ages", "--until", "structures")
+
+    @cached_property
+    def dementia(self) -> Run:
+        return self.run("dementia", "--atlas", "desikan")
+
+    @cached_property
+    def raw_cases(self) -> Run:
+        return self.run("cases-raw", "--atlas", "desikan")
+
+    @cached_property
     def joint(self) -> Run:
         return self.run("experts", *RESCANS_TOGETHER)
 
     @property
     def of_real_scans(self) -> list[Run]:
-        return [self.heads, self.recons, self.experts, self.field]
+        return [self.heads, self.recons, self.experts, self.dementia, self.field]
 
     @cached_property
     def field(self) -> Run:
@@ -66,14 +81,12 @@ def main() -> None:
         sys.exit(f"The validation scans are not in {SHARED / 'data'}. {PAGE} names their sources.")
     with TemporaryDirectory() as scratch:
         study = Study(Path(scratch))
-        tables = {name: as_markdown(make(study)) for name, make in TABLES.items()}
-    text = PAGE.read_text()
-    for name, table in tables.items():
-        if not (place := re.search(rf"<!-- table: {name} -->\n\n((?:\|.*\n)*)", text)):
-            sys.exit(f"{PAGE} has no line <!-- table: {name} -->. Add it, and an empty line below.")
-        text = text[: place.start(1)] + table + text[place.end(1) :]
-    PAGE.write_text(text)
-    print(f"Wrote {len(tables)} tables into {PAGE}")
+        for name in sys.argv[1:] or TABLES:
+            table, text = as_markdown(TABLES[name](study)), PAGE.read_text()
+            if not (place := re.search(rf"<!-- table: {name} -->\n\n((?:\|.*\n)*)", text)):
+                sys.exit(f"{PAGE} has no line <!-- table: {name} -->. Add it, and an empty line below.")
+            PAGE.write_text(text[: place.start(1)] + table + text[place.end(1) :])
+            print(f"Wrote the table {name} into {PAGE}", flush=True)
 
 
 if __name__ == "__main__":

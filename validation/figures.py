@@ -100,3 +100,32 @@ def fsaverage_fit(run):
     theirs = nb.load(nilearn_data("fsaverage5/thick_left.gii.gz")).agg_data()
     cortex = (ours > 0).all(axis=0) & (theirs > 1)
     return np.corrcoef(ours.mean(axis=0)[cortex], theirs[cortex])[0, 1], cortex.mean()
+
+
+def hippocampal_errors(run, name):
+    """Left and right, in % of the truth's volume."""
+    (path,) = run.truth.glob(f"sub-{name}/anat/*_desc-a*_dseg.nii.gz")
+    labels, voxel_ml = voxels(path), np.prod(nb.load(path).header.get_zooms()[:3]) / 1000
+    ours = {row["index"]: row["volume_ml"] for row in run.records[name].structures}
+    return [100 * (ours[number] / (np.sum(labels == number) * voxel_ml) - 1) for number in (17, 53)]
+
+
+def filled_pct(runs):
+    """Of the scans with voxels near 1 mm, but the one with an infarct."""
+    records = {name: each for run in runs for name, each in run.records.items() if name != "stroke"}
+    fine = {name: each.measures for name, each in records.items() if "coarse_voxels" not in each.flags}
+    return pd.Series({name: measures.get("filled_pct") for name, measures in fine.items()}).dropna()
+
+
+def ribbon_excess(run, name):
+    """Of a 1 mm scan's ribbon over the volume between its meshes, in %."""
+    return 100 * (
+        volume_of(run.out, name, "desc-ribbon_mask").sum() / 1000 / run.records[name].measures["ribbon_ml"] - 1
+    )
+
+
+def thickness_change(run, case):
+    """Against the plain head: of the mean, and of the region that changes most."""
+    ours, plain = (run.records[name] for name in (case, "plain"))
+    regional = (pd.DataFrame(ours.regions).thickness_mm - pd.DataFrame(plain.regions).thickness_mm).dropna()
+    return ours.measures["thickness_mm"] - plain.measures["thickness_mm"], max(regional, key=abs)

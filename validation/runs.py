@@ -18,6 +18,9 @@ CHANGED_HEADS = {
     "cases-02": ("heads", "02", ("plain", *LIKE_PLAIN, "defaced", "mirrored", "sform")),
     "cases-nu": ("recons", "nu", ("plain", *LIKE_PLAIN)),
 }
+SAME_HEAD_SIZE = ("marrow", "fatsat", "weak", "atrophy", "ventricles", "bias7t")
+SAME_CORTEX = ("weak", "fidget", "perivascular", "realigned")
+_CASES = CHANGED_HEADS | {"cases-raw": ("recons", "aomic1", ("plain", *dict.fromkeys(SAME_HEAD_SIZE + SAME_CORTEX)))}
 RESCANS_TOGETHER = ("--atlas", "desikan", "--longitudinal", "--participant-label", "1003", "1005", "1018")
 
 
@@ -51,8 +54,13 @@ class Run:
         """A row for each subject with two sessions."""
         return self._score("--retest")
 
-    def _score(self, against):
-        words = [sys.executable, SHARED / "tools/score", self.out, against, "--tsv"]
+    @cached_property
+    def cohort(self):
+        """A row for each structure."""
+        return self._score(self.truth, "--cohort")
+
+    def _score(self, *against):
+        words = [sys.executable, SHARED / "tools/score", self.out, *against, "--tsv"]
         text = subprocess.run(words, capture_output=True, text=True, check=True).stdout
         scores = pd.read_csv(io.StringIO(text), sep="\t", index_col=0).dropna(how="all")
         print(*self.process.args[3:], "\n" + scores.to_string(), flush=True)
@@ -62,9 +70,9 @@ class Run:
 @cache
 def dataset_named(name, folder, only=None):
     """A shared data set, or the changed copies of one of its heads."""
-    if name not in CHANGED_HEADS:
+    if name not in _CASES:
         return SHARED / "data" / name
-    dataset, subject, cases = CHANGED_HEADS[name]
+    dataset, subject, cases = _CASES[name]
     words = [sys.executable, SHARED / "tools/make-cases", SHARED / "data" / dataset, subject, folder / name]
     subprocess.run([*words, *([only] if only else cases)], check=True)
     return folder / name

@@ -4,8 +4,8 @@ import pandas as pd
 
 from cortiflow.algorithms.cortex.coupled import coupled_surfaces
 from cortiflow.algorithms.cortex.level_set import level_set_surfaces
-from validation import atrophy, figures, shells
-from validation.runs import CHANGED_HEADS, LIKE_PLAIN, truth_of
+from validation import atrophy, figures, shells, simulated
+from validation.runs import CHANGED_HEADS, LIKE_PLAIN, SAME_CORTEX, SAME_HEAD_SIZE, truth_of
 from validation.support import ROOT
 
 # Figures that are not ours. The page says where each comes from.
@@ -231,7 +231,7 @@ def regional_thickness(study):
 
 
 def with_freesurfer(study):
-    return pd.concat([run.scores for run in (study.heads, study.recons)])
+    return pd.concat([run.scores for run in (study.heads, study.recons, study.dementia)])
 
 
 def structures(study):
@@ -248,19 +248,71 @@ def structures(study):
 def cranium(study):
     errors = figures.cranium_errors(study.heads)
     lost, shrunk = atrophy.eroded_and_shrunk(study.heads, "10", study.folder / "eroded")
-    changed = {
-        case: [figures.cranium_change(study.run(name), case) for name in CHANGED_HEADS]
-        for case in ("ventricles", "bias3t")
-    }
     return [
         ["what", "%"],
         [
             "`icv_ml` against FreeSurfer's eTIV: mean absolute error; each head",
             f"{errors.abs().mean():.1f}; {listed(errors, '+.0f')}",
         ],
-        *([f"its change in case `{case}`, on both heads", listed(each, "+.1f")] for case, each in changed.items()),
+        *(
+            [f"its change in case `{case}` of `aomic1`", f"{figures.cranium_change(study.raw_cases, case):+.1f}"]
+            for case in SAME_HEAD_SIZE
+        ),
         ["its change when the brain shrinks by 5% along each axis within the skull", f"{shrunk:+.1f}"],
         ["the loss found when fluid replaces the outer tenth of a hippocampus", f"{lost:.1f}"],
+        [
+            "each hippocampus of `aomic1`, less FreeSurfer's",
+            listed(figures.hippocampal_errors(study.recons, "aomic1"), "+.0f"),
+        ],
+        ["the same for `0003` of `dementia`", listed(figures.hippocampal_errors(study.dementia, "0003"), "+.0f")],
+    ]
+
+
+def cohorts(study):
+    ages, experts = study.ages.cohort, study.experts.cohort
+    return [["volume", "`ages`: r", "bias, %", "SD, %", "`experts`: r", "bias, %", "SD, %"]] + [
+        [
+            name,
+            *(
+                cell
+                for row in (ages.loc[name], experts.loc[name])
+                for cell in (f"{row.r:.2f}", f"{row.bias_pct:+.0f}", f"{row.sd_pct:.1f}")
+            ),
+        ]
+        for name in ages.index.drop("mean", errors="ignore")
+    ]
+
+
+def whole_cortex(study):
+    filled = figures.filled_pct(study.of_real_scans)
+    holes = pd.concat([run.scores.hole_pct for run in study.of_real_scans]).reindex(filled.index)
+    voxels = [figures.ribbon_excess(study.heads, name) for name in study.heads.records]
+    return [
+        [f"{len(filled)} scans, in %", "median", "worst"],
+        [
+            "the largest share of a region without thickness on fsaverage5",
+            f"{holes.median():.0f}",
+            f"{holes.max():.0f}",
+        ],
+        ["the largest share of a region that is filled in", f"{filled.median():.0f}", f"{filled.max():.0f}"],
+        [
+            "`heads`: the ribbon's voxels less the meshes' volume",
+            f"{pd.Series(voxels).median():+.1f}",
+            f"{max(voxels, key=abs):+.1f}",
+        ],
+    ]
+
+
+def same_cortex(study):
+    return [["case of `aomic1`", "mean thickness, mm", "worst region, mm"]] + [
+        [f"`{case}`", *(f"{mm:+.2f}" for mm in figures.thickness_change(study.raw_cases, case))] for case in SAME_CORTEX
+    ]
+
+
+def simulated_heads(study):
+    errors = simulated.thickness_errors(study.folder / "simulated")
+    return [["true thickness, mm", *(f"contrast {each}%" for each in simulated.CONTRASTS)]] + [
+        [str(mm), *(f"{errors[mm, each]:+.2f}" for each in simulated.CONTRASTS)] for mm in simulated.THICKNESSES
     ]
 
 
@@ -320,24 +372,28 @@ TABLES = {
     table.__name__: table
     for table in (
         raw_cortex,
-        field,
+        regional_thickness,
+        structures,
+        whole_cortex,
+        sphere,
+        cohorts,
+        same_cortex,
+        cranium,
         changed_heads,
-        masks,
-        other_masks,
-        other_contrasts,
+        rescans,
+        known_change,
         tissue,
         jaccard,
         volumes,
-        ibsr,
+        chen,
         ribbons,
         distances,
-        chen,
+        ibsr,
+        simulated_heads,
         folded_shells,
-        regional_thickness,
-        structures,
-        sphere,
-        rescans,
-        known_change,
-        cranium,
+        masks,
+        field,
+        other_masks,
+        other_contrasts,
     )
 }

@@ -32,6 +32,7 @@ from cortiflow.template.fsaverage import MNI305_TO_MNI152, desikan_table, load_f
 
 _MAKER = "Cortiflow"
 _WHITE_LEVEL, _FILLED_LEVEL = 110, 250  # FreeSurfer's, of white matter and of what its wm.mgz has filled in
+_TALAIRACH_ML = 1948.106  # eTIV is this over the determinant of talairach.xfm (Buckner et al. 2004)
 Place = Callable[[str], Path]
 
 
@@ -74,6 +75,8 @@ class ExportFreeSurfer(Step):
         grid = freesurfer.conformed_grid(transform(native.affine, middle)[:, 0])
         aseg, image, interior = self._write_volumes(place, grid)
         to_mni305 = np.linalg.inv(np.loadtxt(inputs.affine_file) @ MNI305_TO_MNI152)
+        if icv_ml := inputs.measures.get("icv_ml"):  # readers take the head's size from it, and ours fits the brain
+            to_mni305[:3] *= np.cbrt(_TALAIRACH_ML / icv_ml / np.linalg.det(to_mni305))
         freesurfer.write_transform(place("mri/transforms/talairach.xfm"), to_mni305, _MAKER)
 
         measured = {row["index"]: np.nan if row["volume_ml"] is None else row["volume_ml"] for row in inputs.structures}

@@ -91,7 +91,7 @@ def _classify(step: Step, method: Callable[..., TissueFit], folder: Path) -> dic
         "measures": {
             "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),
             "bias_pct": 100 * float(high - low),
-            **({} if fit.agreement is None else {"atlas_fit": fit.agreement}),
+            **({} if fit.misfit is None else {"atlas_misfit_pct": 100 * fit.misfit}),
             **({} if fit.lesions is None else {"lesion_ml": volume_ml(fit.lesions, grid.spacing)}),
         },
         "details": {"levels": {name: round(level, 4) for name, level in zip(TISSUES, fit.levels, strict=True)}},

@@ -40,6 +40,8 @@ CHECKS = (
     Check("many_lesions", "lesion_ml", 0, 20, "{:.0f} mL are lesions; check the white surface near them"),
     Check("poor_fit", "template_fit", 0.75, 0.6, "the template fits poorly ({:.2f})", _T1W),
     Check("poor_fit", "template_fit", 0.6, 0.35, "the template fits poorly ({:.2f})", ("T2w", "PDw")),
+    Check("poor_atlas_fit", "atlas_misfit_pct", 0.3, 3, "{:.0f}% of the brain fits no class of the atlas there"),
+    Check("missing_cortex", "filled_pct", 10, 50, "{:.0f}% of a region has no thickness, so it is n/a in the tables"),
     Check("cut_off", "coverage", 1, 0.99, "the field of view holds only {:.1%} of the cerebrum"),
     Check("cut_off", "cut_cm2", 0, 3, "the image is blanked through {:.0f} square cm of white matter, as by defacing"),
     Check("mask_too_small", "mask_missing_pct", 0, 1, "the mask lacks {:.1f}% of the template's brain"),

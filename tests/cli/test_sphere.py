@@ -165,6 +165,8 @@ def test_nibabel_reads_the_subject_folder(out):
     aseg, ribbon = (np.asarray(images[name].dataobj) for name in ("aseg", "ribbon"))
     assert np.median(np.asarray(images["T1"].dataobj)[aseg == 2]) == pytest.approx(110, abs=2)
     assert dice(ribbon == 42, aseg == 42) == 1
+    matrix = np.genfromtxt((folder / "mri/transforms/talairach.xfm").read_text().replace(";", "").splitlines()[-3:])
+    assert 1948.106 / np.linalg.det(matrix[:, :3]) == pytest.approx(record(out)["measures"]["icv_ml"], rel=1e-3)
     white, _, geometry = nb.freesurfer.read_geometry(folder / "surf/lh.white", read_metadata=True)
     to_scanner = images["orig"].affine @ np.linalg.inv(images["orig"].header.get_vox2ras_tkr())
     ours = nb.load(own(out, "hemi-L_white.surf.gii")).agg_data("pointset")

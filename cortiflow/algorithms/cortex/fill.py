@@ -102,6 +102,7 @@ def _fill_deep_structures(
     tissue = fractions[GM] + fractions[WM]
     deep |= (zones == Zone.BASAL) & (tissue > 0.5)
     if structures is not None:
+        deep |= dilate(structures == Label.VENTRICLE, _LINING_MM, spacing)
         # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.
         temporal = among(structures, Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
         near = dilate(temporal, _LINING_MM, spacing) & (zones == Zone.HIPPOCAMPUS)

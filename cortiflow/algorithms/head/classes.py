@@ -42,7 +42,7 @@ _GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no o
 _TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}
 ANY_FLUID = 0.05  # its prior where the atlas has none, so that atrophy shows
 _ANATOMY = 0.25  # of the step from GM to WM: how much a class varies without noise
-_MENINGES = 0.1  # of the CSF around the brain: dura, sinuses and vessels
+_MENINGES, _ENHANCING = 0.04, 0.15  # of the CSF around the brain: dura that looks grey, and what has any brightness
 _MASKED_WRONGLY = 0.3  # the odds of skull and scalp within the brain mask
 _OUTER_BLUR = 0.04  # of the bright end
 _OUTLIER = 0.003  # the density of what no class explains
@@ -96,7 +96,10 @@ def learn(
     inside[Label.LESION] = bins.gaussian(0.8 * grey + 0.2 * white, 2 * spread)
     inside[Label.PLEXUS] = bins.gaussian((2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
     anything = 0.5 ** len(bins.units)  # marrow, fat and enhancing dura may have any brightness
-    meninges, meningeal = _MENINGES * (bins.gaussian(grey, 2 * spread) + anything), np.zeros(len(expected), bool)
+    meninges, meningeal = (
+        _MENINGES * bins.gaussian(grey, 2 * spread) + _ENHANCING * anything,
+        np.zeros(len(expected), bool),
+    )
     meningeal[bins.inside] = meninges > (1 - _MENINGES) * inside[Label.CSF]
     inside[Label.CSF] = (1 - _MENINGES) * inside[Label.CSF] + meninges
 

@@ -25,6 +25,7 @@ _RIM_MM = 6.0  # around the mask
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
 _KNOT_MM, _TENSION_MM = 30.0, 0.3
 _GAIN_TRUST = {WHITE: 1.0, GREY: 0.3}  # the cortex is thin, and its brightness varies by region
+_UNEXPLAINED = 0.1  # a density; a class has 3 to 10 at its centroid
 _TOLERANCE = 1e-3  # of the gain's mean change
 
 
@@ -34,7 +35,7 @@ class HeadFit:
     bins: Bins
     classes: Classes
     gains: FloatArray  # (contrasts, x, y, z)
-    agreement: float  # the atlas's mean prior for what the voxels turned out to be
+    misfit: float  # the share of the brain that looks like nothing that the atlas has there
     converged: bool
 
 
@@ -84,10 +85,9 @@ def fit_head(
         if converged := bool(np.abs(gains - before)[:, brain].mean() < _TOLERANCE):
             break
     assert classes
-    agreement = float(np.sum(shares * entries[:, 1], axis=1)[brain[used]].mean() / 255)
-    return HeadFit(
-        pose, bins, classes, np.stack([field.everywhere() for field in fields]) / means, agreement, converged
-    )
+    likelihoods = np.sum(classes.densities[codes[:, None], entries[:, 0]] * entries[:, 1], axis=1) / 255
+    misfit = float(np.mean(likelihoods[brain[used]] < _UNEXPLAINED))
+    return HeadFit(pose, bins, classes, np.stack([field.everywhere() for field in fields]) / means, misfit, converged)
 
 
 def _purity(images: FloatArray, mask: BoolArray, spacing: Spacing) -> FloatArray:

@@ -29,9 +29,9 @@ class _Level(NamedTuple):
 
 # A freer field matches the depths better, and the parcels worse: it bends a sulcus onto its neighbour.
 _LEVELS = (
-    _Level(blur=4, step_blur=30, elastic_blur=20, steps=12, weights=(1, 0, 1)),
-    _Level(blur=1, step_blur=10, elastic_blur=10, steps=14, weights=(1, 0.3, 2)),
-    _Level(blur=0, step_blur=3, elastic_blur=6, steps=14, weights=(1, 0.7, 3)),
+    _Level(blur=4, step_blur=30, elastic_blur=20, steps=12, weights=(1, 0, 0.3)),
+    _Level(blur=1, step_blur=10, elastic_blur=10, steps=14, weights=(1, 0.3, 0.6)),
+    _Level(blur=0, step_blur=3, elastic_blur=6, steps=14, weights=(1, 0.7, 1.2)),
 )
 _SAMPLE_MM2 = 3.0  # the blur that suits the standard's mesh
 _TREND = 300  # slower changes of a feature are the brain's shape, and no fold

@@ -18,7 +18,7 @@ from cortiflow.algorithms.tissue.afcm import afcm
 from cortiflow.algorithms.tissue.dual_front import dual_front
 from cortiflow.algorithms.tissue.lesions import whiten_lesions, whiten_marked
 from cortiflow.algorithms.tissue.levels import Levels, pure_levels, template_levels
-from cortiflow.algorithms.tissue.meninges import remove_meninges
+from cortiflow.algorithms.tissue.meninges import remove_bare_white, remove_meninges
 from cortiflow.algorithms.tissue.partial_volume import agreeing_with, make_pure, mixture_fractions, on_the_cortexs_scale
 from cortiflow.algorithms.types import CSF, DARK_TO_BRIGHT, GM, WM, Affine, BoolArray, Contrast, FloatArray, Spacing
 from cortiflow.errors import ScanError
@@ -47,7 +47,7 @@ class TissueFit:
     doubts: dict[str, str]  # a short code, and the cause
     lesions: BoolArray | None = None  # of the white matter; only T1w with the atlas shows them
     labelling: Labelling | None = None
-    agreement: float | None = None  # with the atlas
+    misfit: float | None = None  # of the atlas
 
 
 @dataclass(frozen=True)
@@ -159,15 +159,16 @@ def _finished(
         centroids = {label: float(level[0]) for label, level in fit.head.classes.centroids.items()}
         evened = on_the_cortexs_scale(fit.corrected, found.labels, centroids, fit.levels)
         fractions = mixture_fractions(evened, mask, fit.levels)
-    make_pure(fractions, mask & among(found.labels, *NOT_INTRACRANIAL), CSF)
+    make_pure(fractions, foreign := mask & among(found.labels, *NOT_INTRACRANIAL), CSF)
     if contrast == "T1w":
         remove_meninges(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
+        remove_bare_white(fractions, fit.corrected, fit.levels, foreign, anatomy.priors, spacing)
         lesions = whiten_lesions(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
     if marked is not None:
         whiten_marked(fractions, marked, anatomy.priors)
         lesions = marked if lesions is None else lesions | marked
     doubts = _doubts(fit, contrast, noise, fractions)
-    return TissueFit(fractions, fit.gain, fit.levels, noise, doubts, lesions, found, fit.head.agreement)
+    return TissueFit(fractions, fit.gain, fit.levels, noise, doubts, lesions, found, fit.head.misfit)
 
 
 def _doubts(fit: _Fit, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:

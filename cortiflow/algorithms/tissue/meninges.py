@@ -6,9 +6,11 @@ In T1w the image only darkens on the way out from the white matter. What brighte
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Priors, Zone
-from cortiflow.algorithms.numerics.morphology import connected_to, distance_to, erode
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import connected_to, dilate, distance_to, erode
 from cortiflow.algorithms.numerics.sampling import sample
 from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.tissue.levels import Levels
 from cortiflow.algorithms.tissue.partial_volume import make_pure, occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, Spacing
@@ -19,6 +21,10 @@ _REACH_MM = 9.0  # from the white matter
 _THINNEST_MM = 2.0  # a cortex and a dip need that much room
 _STEP_MM = 0.7
 _RISE = 0.2  # of the step from CSF to GM: more than noise, or than the layers of the cortex differ
+_SURE_WHITE = 0.8  # a prior
+_BARE_MM = (1.5, 3.0)  # from fluid, and from the mask's edge
+_AROUND_MM = 1.5
+_SUSPICION = (0.2, 0.4)  # the share of white voxels with such signs that condemns, and its rise with the prior
 
 
 def remove_meninges(fractions: FloatArray, image: FloatArray, levels: Levels, priors: Priors, spacing: Spacing) -> None:
@@ -30,6 +36,33 @@ def remove_meninges(fractions: FloatArray, image: FloatArray, levels: Levels, pr
     shell = mask & ~erode(mask, _SHELL_MM, spacing) & (priors.zones == Zone.CORTEX)
     foreign = beyond_cortex(image, levels, from_white, shell & (fractions[CSF] < 1), spacing)
     make_pure(fractions, foreign, CSF)
+
+
+def remove_bare_white(
+    fractions: FloatArray, image: FloatArray, levels: Levels, foreign: BoolArray, priors: Priors, spacing: Spacing
+) -> None:
+    """What passes for white matter under no cortex, or beside what the model finds `foreign`: the rim of marrow or dura.
+
+    The first is given to GM and the second to CSF. A single such voxel proves nothing, so each looks around it.
+    """
+    white, fluid, doubtful = fractions[WM] > 0.5, fractions[CSF] > 0.5, priors.tissues[WM] < _SURE_WHITE
+    enhanced = foreign & (image > levels[WM])
+    white |= enhanced
+    cortical = priors.zones == Zone.CORTEX
+    outer_fluid = fluid & cortical & (priors.tissues[WM] < 0.5)
+    bare = dilate(outer_fluid, _BARE_MM[0], spacing) | ~erode(occupied_by(fractions), _BARE_MM[1], spacing)
+    signs, around = (
+        gaussian(each, _AROUND_MM, spacing) for each in (enhanced | (white & bare & doubtful & cortical), white)
+    )
+    false = white & cortical & voxelwise(_condemned, signs, around, priors.tissues[WM])
+    make_pure(fractions, false, GM)
+    make_pure(
+        fractions, foreign | (dilate(false, max(spacing), spacing) & dilate(enhanced, 2 * _AROUND_MM, spacing)), CSF
+    )
+
+
+def _condemned(signs: FloatArray, white: FloatArray, prior: FloatArray) -> BoolArray:
+    return signs > white * (_SUSPICION[0] + _SUSPICION[1] * prior)
 
 
 def beyond_cortex(

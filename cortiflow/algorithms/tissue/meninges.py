@@ -41,7 +41,7 @@ def remove_meninges(fractions: FloatArray, image: FloatArray, levels: Levels, pr
 def remove_bare_white(
     fractions: FloatArray, image: FloatArray, levels: Levels, foreign: BoolArray, priors: Priors, spacing: Spacing
 ) -> None:
-    """What passes for white matter under no cortex, or beside what the model finds `foreign`: the rim of marrow or dura.
+    """What passes for white matter under no cortex, or on the rim of what the model finds `foreign`, such as marrow.
 
     The first is given to GM and the second to CSF. A single such voxel proves nothing, so each looks around it.
     """

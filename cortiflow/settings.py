@@ -21,6 +21,7 @@ METHODS = {
 }
 # All that has a table of parameters in a config file.
 TUNABLE = {name: interface for table in METHODS.values() for name, interface in table.items()} | {"seeds": "ApplySeeds"}
+PUBLISHED = {name: stage for stage, table in METHODS.items() for name in table if name not in ("auto", "none")}
 TEMPLATE = "MNI152NLin2009aSym"
 ASYMMETRIC_TEMPLATE = "MNI152NLin2009cAsym"
 VOLUME_SPACES, SURFACE_SPACES = (TEMPLATE, ASYMMETRIC_TEMPLATE), ("fsaverage6", "fsaverage", "fsLR")

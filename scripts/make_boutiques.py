@@ -26,7 +26,7 @@ def describe(action: Any) -> dict[str, Any]:
         entry["type"] = "Flag"
     elif isinstance(number := action.type, Number):
         entry |= {"type": "Number", "integer": number.kind is int, "minimum": number.low, "maximum": number.high}
-    if action.nargs == "+":
+    if action.nargs in ("+", "*"):
         entry["list"] = True
     if action.choices:
         entry["value-choices"] = list(action.choices)

@@ -1,4 +1,4 @@
-"""Rewrite every table of docs/validation.md from fresh runs on the scans in ../shared: `make validate`.
+"""`make validate`: rewrite every table of docs/validation.md and docs/papers.md, from the scans in ../shared.
 
 `python -m validation NAME ...` rewrites only those tables.
 """
@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from validation import papers, tables
 from validation.runs import RESCANS_TOGETHER, Run, runner
 from validation.support import ROOT, SHARED, cortiflow
-from validation.tables import TABLES
 
-PAGE = ROOT / "docs/validation.md"
+PAGES = {ROOT / "docs/validation.md": tables.TABLES, ROOT / "docs/papers.md": papers.TABLES}
 
 
 class Study:
@@ -78,15 +78,20 @@ def as_markdown(rows: list[list[str]]) -> str:
 
 def main() -> None:
     if not (SHARED / "data").is_dir():
-        sys.exit(f"The validation scans are not in {SHARED / 'data'}. {PAGE} names their sources.")
+        sys.exit(f"The validation scans are not in {SHARED / 'data'}. docs/validation.md names their sources.")
     with TemporaryDirectory() as scratch:
         study = Study(Path(scratch))
-        for name in sys.argv[1:] or TABLES:
-            table, text = as_markdown(TABLES[name](study)), PAGE.read_text()
-            if not (place := re.search(rf"<!-- table: {name} -->\n\n((?:\|.*\n)*)", text)):
-                sys.exit(f"{PAGE} has no line <!-- table: {name} -->. Add it, and an empty line below.")
-            PAGE.write_text(text[: place.start(1)] + table + text[place.end(1) :])
-            print(f"Wrote the table {name} into {PAGE}", flush=True)
+        for page, makers in PAGES.items():
+            for name in (name for name in makers if name in sys.argv or len(sys.argv) == 1):
+                _rewrite(page, name, as_markdown(makers[name](study)))
+
+
+def _rewrite(page: Path, name: str, table: str) -> None:
+    text = page.read_text()
+    if not (place := re.search(rf"<!-- table: {name} -->\n\n((?:\|.*\n)*)", text)):
+        sys.exit(f"{page} has no line <!-- table: {name} -->. Add it, and an empty line below.")
+    page.write_text(text[: place.start(1)] + table + text[place.end(1) :])
+    print(f"Wrote the table {name} into {page}", flush=True)
 
 
 if __name__ == "__main__":

@@ -57,6 +57,7 @@ class Run:
     @cached_property
     def cohort(self):
         """A row for each structure."""
+        cortiflow(self.bids, self.out, "group")
         return self._score(self.truth, "--cohort")
 
     def _score(self, *against):

@@ -2,13 +2,14 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 from cortiflow.bids_specs.filters import parse_filters
 from cortiflow.bids_specs.text import TextError, read_json_object
 from cortiflow.cli.config import read_config
 from cortiflow.errors import UsageError
 from cortiflow.limits import usable_cores
-from cortiflow.settings import Settings
+from cortiflow.settings import METHODS, PUBLISHED, Settings
 
 _CORES_OF_A_SLURM_TASK = 2
 
@@ -17,6 +18,8 @@ def to_settings(arguments: argparse.Namespace) -> Settings:
     """The command line wins over the config file, and that over the defaults."""
     typed = {name: value for name, value in vars(arguments).items() if value is not None}
     given = (read_config(typed["config"]) if "config" in typed else {}) | typed
+    if "as_published" in given:
+        given |= _as_published(given)
     if path := given.get("bids_filter_file"):
         try:
             given["bids_filter"] = parse_filters(read_json_object(path))
@@ -29,3 +32,17 @@ def to_settings(arguments: argparse.Namespace) -> Settings:
     known = {field.name for field in fields(Settings)}
     given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
     return Settings(**{name: value for name, value in given.items() if name in known})
+
+
+def _as_published(given: dict[str, Any]) -> dict[str, Any]:
+    """A method that is named is thereby chosen. It becomes a parameter, as in a config file's table."""
+    chosen = {stage: given.get(stage) for stage in METHODS}
+    for name in given["as_published"]:
+        if (other := chosen[stage := PUBLISHED[name]]) not in (None, name):
+            raise UsageError(f"--as-published names {name}, but the {stage} method is {other}. Choose one.")
+        chosen[stage] = name
+    methods = {stage: name or next(iter(METHODS[stage])) for stage, name in chosen.items()}
+    parameters = dict(given.get("parameters", {}))
+    for name in given["as_published"] or PUBLISHED.keys() & methods.values():
+        parameters[name] = {**parameters.get(name, {}), "as_published": True}
+    return methods | {"parameters": parameters}

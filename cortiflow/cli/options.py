@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cortiflow.settings import METHODS, SPACES, STAGES, SURFACE_SPACES, VOLUME_SPACES
+from cortiflow.settings import METHODS, PUBLISHED, SPACES, STAGES, SURFACE_SPACES, VOLUME_SPACES
 
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _LABELS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
@@ -38,6 +38,10 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("methods").add_argument
     for stage, table in METHODS.items():
         add(f"--{stage}", choices=list(table), help=f"the {stage} method; default: {next(iter(table))}")
+    add(
+        "--as-published", nargs="*", action="extend", choices=list(PUBLISHED), metavar="METHOD",
+        help="run these methods, or all chosen ones, by their papers' own rules and without our improvements",
+    )  # fmt: skip
     add("--until", choices=STAGES, help="the last stage to run; default: cortex")
     add("--voxel-mm", type=Number(float, 0.25, 4), metavar="MM", help="the working grid's voxel size; default: 1")
     add("--config", type=path, metavar="FILE", help="TOML with options and the methods' parameters")

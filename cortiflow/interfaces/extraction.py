@@ -10,10 +10,12 @@ from nipype.interfaces.base import isdefined, traits
 from cortiflow.algorithms.anatomy import Priors
 from cortiflow.algorithms.extraction.auto import auto
 from cortiflow.algorithms.extraction.dual_curve import Curves, dual_curve
+from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.extraction.evened import evened, template_brain
 from cortiflow.algorithms.extraction.lcv_em import lcv_em
 from cortiflow.algorithms.extraction.stripped import is_stripped, occupied
 from cortiflow.algorithms.extraction.watershed import watershed
+from cortiflow.algorithms.published import chen_watershed, cho, mirajkar
 from cortiflow.algorithms.types import BoolArray, FloatArray
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import (
@@ -25,7 +27,9 @@ from cortiflow.interfaces.base import (
 )
 from cortiflow.interfaces.specs import (
     ContrastInputSpec,
+    PaperInputSpec,
     PriorsInputSpec,
+    own_parameters,
 )
 
 _BINS = 100
@@ -61,7 +65,7 @@ class AutoExtraction(Step):
         return _outputs(folder, mask, grid, stripped=stripped) | {"details": {"action": action}}
 
 
-class NamedExtractionInputSpec(ExtractionInputSpec):
+class NamedExtractionInputSpec(ExtractionInputSpec, PaperInputSpec):
     priors_file = input_file("from AlignTemplate; it evens out the image and cuts off the neck", mandatory=False)
 
 
@@ -82,7 +86,11 @@ class DualCurveExtraction(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         image, expected, grid = _prepared(self.inputs)
-        mask, curves = dual_curve(image, grid.spacing, self.inputs.contrast, expected, **self.parameters())
+        if self.inputs.as_published:
+            tissue, curves = cho.dual_curve(image, grid.spacing, self.inputs.contrast)
+            mask = envelope(tissue, grid.spacing)
+        else:
+            mask, curves = dual_curve(image, grid.spacing, self.inputs.contrast, expected, **own_parameters(self))
         (folder / "curves.json").write_text(json.dumps(_for_drawing(curves)))
         details = {"thresholds": [round(threshold, 4) for threshold in (curves.lower, curves.upper)]}
         return _outputs(folder, mask, grid) | {"figures": [str(folder / "curves.json")], "details": details}
@@ -111,28 +119,34 @@ class WatershedExtraction(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         image, expected, grid = _prepared(self.inputs)
-        mask, height = watershed(image, grid.spacing, self.inputs.contrast, expected, **self.parameters())
+        if self.inputs.as_published:
+            return _outputs(folder, chen_watershed.watershed(image, grid.spacing), grid)
+        mask, height = watershed(image, grid.spacing, self.inputs.contrast, expected, **own_parameters(self))
         return _outputs(folder, mask, grid) | {"details": {"height_used": height}}
 
 
-class LcvEmInputSpec(ExtractionInputSpec):
-    priors_file = input_file("from AlignTemplate; the template's brain is the start")
+class LcvEmInputSpec(ExtractionInputSpec, PaperInputSpec):
+    priors_file = input_file("from AlignTemplate; the template's brain is the start, unless as published")
     band_mm = parameter(5.0, 2.0, 20.0, "the width of each narrow band")
     smoothing = parameter(0.7, 0.0, 10.0, "the weight of curvature, in mm")
     max_iterations = parameter(12, 1, 500, "the most steps that the contour takes")
 
 
 class LcvEmExtraction(Step):
-    """A level set with a global Chan-Vese term and a local EM term (Mirajkar 2014)."""
+    """A Chan-Vese level set with a local EM term (Mirajkar 2014), which acts only as published."""
 
     input_spec = LcvEmInputSpec
     output_spec = ExtractionOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
+        if self.inputs.as_published:
+            image, _, grid = _prepared(self.inputs)
+            start = chen_watershed.watershed(image, grid.spacing)  # in place of the outline that the operator draws
+            return _outputs(folder, mirajkar.lcv_em(image, start), grid)
         image, priors, grid = _around_the_brain(self.inputs)
         start = template_brain(priors, grid.spacing)
         image = evened(image, start, grid.spacing, priors)
-        return _outputs(folder, lcv_em(image, start, grid.spacing, self.inputs.contrast, **self.parameters()), grid)
+        return _outputs(folder, lcv_em(image, start, grid.spacing, self.inputs.contrast, **own_parameters(self)), grid)
 
 
 class NoExtraction(Step):
@@ -153,7 +167,7 @@ def _around_the_brain(inputs: Any) -> tuple[FloatArray, Priors, volumes.Grid]:
 
 def _prepared(inputs: Any) -> tuple[FloatArray, BoolArray | None, volumes.Grid]:
     """The image and the expected brain. Without the template, the image as it is."""
-    if not isdefined(inputs.priors_file):
+    if inputs.as_published or not isdefined(inputs.priors_file):
         return volumes.read(inputs.in_file), None, volumes.grid_of(inputs.in_file)
     image, priors, grid = _around_the_brain(inputs)
     expected = template_brain(priors, grid.spacing)

@@ -7,7 +7,7 @@ from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
-from cortiflow.interfaces.base import StepInputSpec, StepOutputSpec, input_file, output_file
+from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file
 
 
 class ScanInputSpec(StepInputSpec):
@@ -16,6 +16,15 @@ class ScanInputSpec(StepInputSpec):
 
 class ContrastInputSpec(StepInputSpec):
     contrast = traits.Enum("T1w", "T2w", "PDw", usedefault=True, desc="the scan's contrast")
+
+
+class PaperInputSpec(StepInputSpec):
+    as_published = traits.Bool(
+        False,
+        usedefault=True,
+        parameter=True,
+        desc="follow the paper's own rules; the other parameters are then unused",
+    )
 
 
 class ConformedInputSpec(StepInputSpec):
@@ -66,3 +75,8 @@ class DerivativesOutputSpec(StepOutputSpec):
 def read_warp(inputs: Any) -> Warp:
     path = inputs.displacement_file
     return Warp(np.loadtxt(inputs.affine_file), volumes.read(path), volumes.grid_of(path).affine)
+
+
+def own_parameters(step: Step) -> dict[str, Any]:
+    """Those that our variant of a paper's method takes."""
+    return {name: value for name, value in step.parameters().items() if name != "as_published"}

@@ -13,6 +13,8 @@ from cortiflow.algorithms.cortex.level_set import level_set_surfaces
 from cortiflow.algorithms.cortex.meshing import mesh_cortex
 from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.published import chen_level_set, goldenberg
+from cortiflow.algorithms.published.cortex_frame import Evidence
 from cortiflow.algorithms.structures.labels import WHITES
 from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.errors import ScanError
@@ -22,10 +24,12 @@ from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_f
 from cortiflow.interfaces.cortex import read_filled
 from cortiflow.interfaces.specs import (
     FractionsInputSpec,
+    PaperInputSpec,
+    own_parameters,
 )
 
 
-class SurfacesInputSpec(FractionsInputSpec):
+class SurfacesInputSpec(FractionsInputSpec, PaperInputSpec):
     filled_file = input_file("from Fill")
     inner_file = input_file("from LocalOperator")
     outer_file = input_file("from LocalOperator")
@@ -37,7 +41,9 @@ class SurfacesOutputSpec(StepOutputSpec):
     sheets_file = output_file("the meshes and thickness of both hemispheres, for ExportCortex")
 
 
-def _reconstruct(step: Step, method: Callable[..., Boundaries], folder: Path) -> dict[str, Any]:
+def _reconstruct(
+    step: Step, method: Callable[..., Boundaries], papers: Callable[..., Boundaries], folder: Path
+) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.fractions_file)
     paths = (inputs.fractions_file, inputs.inner_file, inputs.outer_file)
     fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
@@ -45,7 +51,12 @@ def _reconstruct(step: Step, method: Callable[..., Boundaries], folder: Path) ->
 
     def one_side(side: int) -> MeasuredSheet:
         half = hemisphere(side, fractions, filled, inner, outer)
-        boundaries = method(half, grid.voxel_mm, **step.parameters())
+        if inputs.as_published:
+            boundaries = papers(
+                half, Evidence(fractions[:, *half.box], inner[half.box], outer[half.box]), grid.voxel_mm
+            )
+        else:
+            boundaries = method(half, grid.voxel_mm, **own_parameters(step))
         sheet, affine = mesh_cortex(half, boundaries, grid.voxel_mm), grid.cropped(half.box).affine
         white, pial = (transform_rows(affine, points) for points in (sheet.white, sheet.pial))
         faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
@@ -82,7 +93,7 @@ class CoupledSurfaces(Step):
     output_spec = SurfacesOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        return _reconstruct(self, coupled_surfaces, folder)
+        return _reconstruct(self, coupled_surfaces, goldenberg.coupled_surfaces, folder)
 
 
 class LevelSetSurfacesInputSpec(SurfacesInputSpec):
@@ -91,10 +102,10 @@ class LevelSetSurfacesInputSpec(SurfacesInputSpec):
 
 
 class LevelSetSurfaces(Step):
-    """Two independent level sets, stopped by the local operator (Chen 2007)."""
+    """Two independent level sets (Chen 2007). The tissue fractions stop ours, and the local operator the paper's."""
 
     input_spec = LevelSetSurfacesInputSpec
     output_spec = SurfacesOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        return _reconstruct(self, level_set_surfaces, folder)
+        return _reconstruct(self, level_set_surfaces, chen_level_set.level_set_surfaces, folder)

@@ -9,6 +9,8 @@ from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.head.labelling import Labelling
+from cortiflow.algorithms.published import tissue as published
+from cortiflow.algorithms.published.eight_bits import grey_level_of
 from cortiflow.algorithms.registration.plausibility import align_persistently
 from cortiflow.algorithms.tissue.classification import Anatomy, TissueFit, classify_afcm, classify_dual_front
 from cortiflow.algorithms.tissue.seeds import apply_seeds
@@ -28,12 +30,14 @@ from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import (
     ContrastInputSpec,
     FractionsInputSpec,
+    PaperInputSpec,
+    own_parameters,
     read_warp,
 )
 from cortiflow.template import load_atlas, load_template
 
 
-class TissueInputSpec(ContrastInputSpec, LesionInputSpec):
+class TissueInputSpec(ContrastInputSpec, LesionInputSpec, PaperInputSpec):
     in_file = input_file("a head or a brain")
     mask_file = input_file("the brain mask, whose grid the outputs take")
     priors_file = input_file("from AlignTemplate; without it no atlas is used", mandatory=False)
@@ -68,18 +72,16 @@ def write_labelling(folder: Path, found: Labelling, grid: volumes.Grid) -> str:
     return volumes.write(folder / "labels.nii.gz", np.stack([found.labels, found.expected, found.right]), grid)
 
 
-def _classify(step: Step, method: Callable[..., TissueFit], folder: Path) -> dict[str, Any]:
+def _classify(
+    step: Step, method: Callable[..., TissueFit], papers: Callable[..., TissueFit], folder: Path
+) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.mask_file)
     image, mask = volumes.read(inputs.in_file, grid), volumes.read_mask(inputs.mask_file, grid)
-    fit = method(
-        image,
-        mask,
-        grid.spacing,
-        inputs.contrast,
-        _anatomy(inputs, grid),
-        read_lesion(inputs, grid),
-        **step.parameters(),
-    )
+    if inputs.as_published:  # the papers' grey levels are those of the whole head
+        fit = papers(image, mask, grid.spacing, inputs.contrast, grey_level_of(volumes.read(inputs.in_file)))
+    else:
+        known = (_anatomy(inputs, grid), read_lesion(inputs, grid))
+        fit = method(image, mask, grid.spacing, inputs.contrast, *known, **own_parameters(step))
     lesions = np.zeros_like(mask) if fit.lesions is None else fit.lesions
     low, high = np.percentile(fit.gain[mask], [1, 99])
     return {
@@ -110,7 +112,7 @@ class AFCM(Step):
     output_spec = TissueOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        return _classify(self, classify_afcm, folder)
+        return _classify(self, classify_afcm, published.classify_afcm, folder)
 
 
 class DualFrontInputSpec(TissueInputSpec):
@@ -124,7 +126,7 @@ class DualFront(Step):
     output_spec = TissueOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        return _classify(self, classify_dual_front, folder)
+        return _classify(self, classify_dual_front, published.classify_dual_front, folder)
 
 
 class ApplySeedsInputSpec(FractionsInputSpec):

@@ -47,22 +47,39 @@ _SENTENCES = {
     "CarryAlignment": "The MNI152 2009a symmetric template (Fonov et al. 2011) was registered to an unbiased template "
     "of the subject's {sessions} sessions (after Reuter et al. 2012).",
     "AutoExtraction": "The brain was extracted by thresholds and morphology within the template's outline.",
-    "DualCurveExtraction": "The brain was extracted by dual curve fitting and 3D morphology (Cho et al.).",
-    "WatershedExtraction": "The brain was extracted by a preflooded watershed (Chen 2007).",
-    "LcvEmExtraction": "The brain was extracted by a level set with Chan-Vese and local EM terms (Mirajkar 2014).",
+    "DualCurveExtraction": "The brain was extracted by 3D morphology within the template's outline, with thresholds "
+    "bounded by the peaks of two curves fitted to the histogram (after Cho et al.).",
+    "DualCurveExtraction as published": "The brain was extracted by dual curve fitting and 3D morphology as published "
+    "(Cho et al.), and its sulci were closed.",
+    "WatershedExtraction": "The brain was extracted by a preflooded watershed within the template's outline (after "
+    "Chen 2007).",
+    "WatershedExtraction as published": "The brain was extracted by a preflooded watershed as published (Chen 2007).",
+    "LcvEmExtraction": "The brain was extracted by a Chan-Vese level set that started from the template's brain (after "
+    "Mirajkar 2014, whose EM term has next to no effect in this variant).",
+    "LcvEmExtraction as published": "The brain was extracted by a level set with Chan-Vese and local EM terms as "
+    "published (Mirajkar 2014), which started from a watershed (Chen 2007).",
     "NoExtraction": "The scan was already stripped, and was taken as the brain.",
     "EditedMask": "The brain mask was edited, or supplied, by the user.",
     "Denoised": "Noise was reduced by non-local means (Buades et al. 2005).",
     "AFCM": "Tissue classes and the bias field were estimated together by adaptive fuzzy c-means (Chen 2007), "
     "weighted by a deformable atlas of the whole head (Puonti et al. 2016), with partial volume (Tohka et al. 2004).",
-    "DualFront": "Tissues were classified by dual-front active contours (Li et al. 2006), after bias correction by "
-    "adaptive fuzzy c-means (Chen 2007).",
+    "AFCM as published": "Tissue memberships and the bias field were estimated by slice-wise adaptive fuzzy c-means as "
+    "published (Chen 2007).",
+    "DualFront": "Tissues were classified by dual-front active contours (after Li et al. 2006), once a model with an "
+    "atlas of the whole head (Puonti et al. 2016) had given the bias field and the tissue levels.",
+    "DualFront as published": "Tissues were classified by dual-front active contours as published (Li et al. 2006).",
     "ApplySeeds": "The classes were corrected around {seeds} seed points (Li et al. 2006).",
-    "SegmentStructures": "Subcortical structures and the intracranial volume were read from that atlas's fit.",
+    "SegmentStructures": "Subcortical structures and the intracranial volume were read from the fit of an atlas of the "
+    "whole head (Puonti et al. 2016).",
     "Fill": "Each hemisphere's white matter was filled and given the topology of a ball (Han et al. 2003).",
-    "CoupledSurfaces": "White and pial surfaces were found by coupled level sets (Goldenberg et al. 2002), with the "
-    "boundary likelihood of a local operator (Chen 2007).",
-    "LevelSetSurfaces": "White and pial surfaces are two level sets, stopped by a local operator (Chen 2007).",
+    "CoupledSurfaces": "White and pial surfaces are two level sets that the tissue fractions drive to their edges, "
+    "held between a least and a greatest distance (after Goldenberg et al. 2002).",
+    "CoupledSurfaces as published": "White and pial surfaces were found by coupled geodesic surfaces as published "
+    "(Goldenberg et al. 2002).",
+    "LevelSetSurfaces": "White and pial surfaces are two level sets that the tissue fractions stop, and that a local "
+    "operator slows (after Chen 2007).",
+    "LevelSetSurfaces as published": "White and pial surfaces are two level sets, stopped by a local operator, as "
+    "published (Chen 2007).",
     "FollowSurfaces": "White and pial surfaces were found in the subject's template, registered to fsaverage there, "
     "and moved along their normals onto the session's edges.",
     "ExportCortex": "Thickness is the mean closest-point distance between them (Fischl and Dale 2000).",
@@ -78,7 +95,7 @@ _SENTENCES = {
 def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     ran = [(_as_it_ran(step), step) for step in steps.values()]
-    ran += [("Denoised", step) for step in steps.values() if step.get("denoising")]
+    ran += [("Denoised", step) for step in steps.values() if step.get("denoising") and not step.get("as_published")]
     sentences = [f"The scan was processed with Cortiflow {version}, built on Nipype (Gorgolewski et al. 2011)."]
     sentences += [text.format_map(step) for name, text in _SENTENCES.items() for method, step in ran if method == name]
     paragraph = " ".join(sentences).replace("the desikan atlas", "the Desikan-Killiany atlas (Desikan et al. 2006)")
@@ -90,4 +107,6 @@ def _as_it_ran(step: Mapping[str, Any]) -> str:
         return "ToFsLR"
     if step.get("edits"):
         return "EditedMask"
+    if step.get("as_published"):
+        return f"{step['method']} as published"
     return "NoExtraction" if "stripped" in step.get("action", "") else str(step["method"])

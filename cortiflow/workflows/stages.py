@@ -88,10 +88,11 @@ def init_mask_wf(
     if "replacement_file" not in (edits or {}):
         gate = Node(interfaces.RequireBrain(), "require_brain")
         extract = Node(tuned(method, parameters, contrast=contrast), "extract")
+        published = getattr(extract.inputs, "as_published", False)  # no paper corrects the bias first
         workflow.connect([
             (align, gate, same("objection")),
             (gate, extract, [("passed", "after")]),
-            (flatten, extract, [("out_file", "in_file")]),
+            (conform if published else flatten, extract, [("out_file", "in_file")]),
             (extract, finish, same("mask_file", "stripped")),
         ])  # fmt: skip
         if extract.inputs.trait("priors_file"):

@@ -18,6 +18,7 @@ RUNS = {
     f"--truth {RECONS}/derivatives/truth --edits edits --output-spaces {' '.join(SPACES)}",
     "watershed": "--extraction watershed --until mask --config config.toml --bids-filter-file filter.json --verbose",
     "lcv-em": "--extraction lcv-em --until mask --nprocs 2 --omp-nthreads 2 --mem-gb 4 --stop-on-first-crash",
+    "published": "--as-published watershed dual-front --until tissue",
     "coarse": "--extraction auto --tissue afcm --until tissue --voxel-mm 2 --use-plugin Linear --skip-bids-validation",
 }
 TOGETHER = "--extraction none --cortex coupled --longitudinal --average-runs --session-label 1 2 --prune-work-dir"
@@ -75,3 +76,7 @@ def test_a_rescan_as_a_session_and_as_a_run(tmp_path):
     assert (
         dice(voxels(tmp_path / "out/sub-a/ses-1/anat/sub-a_ses-1_desc-brain_mask.nii.gz") > 0, voxels(first) > 0) > 0.97
     )
+
+
+def test_two_papers_as_published(run):
+    assert run("published").scores.mask_dice["aomic1"] >= 0.9

@@ -35,7 +35,7 @@ def _geometry(phi: FloatArray, band: IntArray) -> tuple[FloatArray, FloatArray]:
     return closest, curvature
 
 
-def _evolve(
+def evolve(
     phi: FloatArray, speed: FloatArray, voxel_mm: float, smoothing: float, max_iterations: int, *, topology: bool
 ) -> FloatArray:
     """Move the surface until it rests. The band is rebuilt before the surface can reach its edge."""
@@ -75,6 +75,6 @@ def level_set_surfaces(
 
     inner_speed = speed(hemisphere.inner_stopping, hemisphere.white_fraction)
     outer_speed = speed(hemisphere.outer_stopping, hemisphere.tissue_fraction)
-    inner = _evolve(inner, inner_speed, voxel_mm, smoothing, max_iterations, topology=True)
-    outer = _evolve(outer, outer_speed, voxel_mm, smoothing, max_iterations, topology=False)
+    inner = evolve(inner, inner_speed, voxel_mm, smoothing, max_iterations, topology=True)
+    outer = evolve(outer, outer_speed, voxel_mm, smoothing, max_iterations, topology=False)
     return Boundaries(inner * np.float32(voxel_mm), np.minimum(outer, inner) * np.float32(voxel_mm))

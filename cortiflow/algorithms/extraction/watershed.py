@@ -91,7 +91,7 @@ def watershed(
 
     def brain_at(steps: int) -> BoolArray:
         labels = basins(_LEVELS - brightness, flooded, steps)
-        return largest_body(_main_basins(labels, deep, expected_ml, spacing), 2.0, spacing)
+        return largest_body(main_basins(labels, deep, expected_ml, spacing), 2.0, spacing)
 
     heights = [round(height * _LEVELS)] if height else list(_HEIGHTS)
     brains = in_parallel(brain_at, heights)
@@ -101,7 +101,7 @@ def watershed(
     return envelope(brain, spacing), heights[chosen] / _LEVELS
 
 
-def _main_basins(labels: IntArray, deep: BoolArray, expected_ml: float, spacing: Spacing) -> BoolArray:
+def main_basins(labels: IntArray, deep: BoolArray, expected_ml: float, spacing: Spacing) -> BoolArray:
     """The basin that fills most of the head's depths, and the next ones while it is too small a brain."""
     names, counts = np.unique(labels[deep & (labels > 0)], return_counts=True)
     brain = np.zeros(labels.shape, bool)

@@ -72,7 +72,7 @@ def classify_afcm(
     max_iterations: int = 100,
 ) -> TissueFit:
     """Denoise, fit the head's model or else plain AFCM, and unmix each voxel. A `marked` lesion informs no fit."""
-    sound = _classifiable(image, mask, marked)
+    sound = classifiable(image, mask, marked)
     rough = rough_gain(image, spacing, sound)
     flat: FloatArray = image / rough
     noise = noise_sigma(flat, sound)
@@ -93,7 +93,7 @@ def classify_dual_front(
     smoothness_mm: float = 20.0,
 ) -> TissueFit:
     """Filter the scan, divide by AFCM's gain field, and let the fronts decide each label."""
-    sound = _classifiable(image, mask, marked)
+    sound = classifiable(image, mask, marked)
     rough = rough_gain(image, spacing, sound)
     flat: FloatArray = image / rough
     noise = noise_sigma(flat, sound)
@@ -104,7 +104,7 @@ def classify_dual_front(
     return _finished(fit, fractions, mask, noise, spacing, contrast, anatomy, marked)
 
 
-def _classifiable(image: FloatArray, mask: BoolArray, marked: BoolArray | None) -> BoolArray:
+def classifiable(image: FloatArray, mask: BoolArray, marked: BoolArray | None) -> BoolArray:
     """The voxels that the fits may use."""
     mask = mask if marked is None else mask & ~marked
     if mask.sum() < _FEWEST_VOXELS or np.ptp(np.percentile(image[mask], [2, 98])) == 0:
@@ -172,9 +172,12 @@ def _finished(
 
 
 def _doubts(fit: _Fit, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:
-    doubts, levels, names = {}, fit.levels, ("GM", "WM", "CSF")
-    if not fit.converged:
-        doubts["not_converged"] = "the tissue classes and the bias field were still changing at the last iteration"
+    unsettled = {"not_converged": "the tissue classes and the bias field were still changing at the last iteration"}
+    return ({} if fit.converged else unsettled) | class_doubts(fit.levels, contrast, noise, fractions)
+
+
+def class_doubts(levels: Levels, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:
+    doubts, names = {}, ("GM", "WM", "CSF")
     causes = [
         f"{names[one]} and {names[other]} are too alike to tell apart"
         for one, other in ((GM, WM), (GM, CSF), (WM, CSF))

@@ -46,7 +46,7 @@ class Tissue:
 class Structures:
     labels: nb.Nifti1Image  # FreeSurfer's numbers
     volumes_ml: dict[str, float | None]  # by FreeSurfer's names; None outside the field of view
-    icv_ml: float | None  # None for a stripped scan
+    icv_ml: float | None  # None if too little of the head is in view
     tissue: Tissue
 
 
@@ -92,17 +92,18 @@ def segment_structures(
     image: SpatialImage,
     mask: SpatialImage | None = None,
     *,
+    contrast: str = "T1w",
     method: str = "afcm",
     voxel_mm: float = 1.0,
     threads: int | None = None,
     **parameters: Any,
 ) -> Structures:
-    """The structures of a T1w image, on its grid, and their volumes. `method` is that of the tissue."""
-    with _run("structures", image, mask, "T1w", method, voxel_mm, threads, parameters) as outputs:
+    """The structures of an image, on its grid, and their volumes. `method` is that of the tissue."""
+    with _run("structures", image, mask, contrast, method, voxel_mm, threads, parameters) as outputs:
         exported = outputs["export_structures"]
         volumes = {row["structure"]: row["volume_ml"] for row in exported.structures}
         icv_ml = outputs["segment"].measures.get("icv_ml")
-        return Structures(_load(exported.labels_file), volumes, icv_ml, _tissue(outputs, "T1w"))
+        return Structures(_load(exported.labels_file), volumes, icv_ml, _tissue(outputs, contrast))
 
 
 def reconstruct_cortex(

@@ -26,7 +26,8 @@ TEMPLATE = "MNI152NLin2009aSym"
 ASYMMETRIC_TEMPLATE = "MNI152NLin2009cAsym"
 VOLUME_SPACES, SURFACE_SPACES = (TEMPLATE, ASYMMETRIC_TEMPLATE), ("fsaverage6", "fsaverage", "fsLR")
 SPACES = ("anat", "T1w", "fsaverage5", *VOLUME_SPACES, *SURFACE_SPACES)  # the first three are always written
-SUFFIXES = ("T1w", "T2w", "PDw")
+SUFFIXES = ("T1w", "T2w", "PDw", "FLAIR")
+REFINERS = ("FLAIR", "T2w")
 STAGES = ("mask", "tissue", "structures", "cortex")
 CONFIG_FORMAT = 1
 
@@ -83,6 +84,8 @@ class Settings:
     freesurfer: bool = False
     longitudinal: bool = False
     average_runs: bool = False
+    contrasts: tuple[str, ...] = ()  # none means the default
+    refine_with: tuple[str, ...] = ()
 
     @property
     def logs_dir(self) -> Path:
@@ -93,5 +96,6 @@ def result_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """Of a config file's content, what sets the numbers: the chosen methods with their parameters, and no exports."""
     chosen = {name: config[name] for name in (*METHODS, "until", "voxel-mm")}
     chosen |= {name: config.get(name, False) for name in ("longitudinal", "average-runs")}
+    chosen["refine-with"] = " ".join(config.get("refine-with", ())) or "nothing"
     tables = [*(config[stage] for stage in METHODS), "seeds"]
     return chosen | {f"{table}.{name}": value for table in tables for name, value in config.get(table, {}).items()}

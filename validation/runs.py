@@ -41,7 +41,7 @@ class Run:
     @cached_property
     def records(self):
         """By the scan's name, without sub-."""
-        paths = sorted(self.out.glob("sub-*/**/log/*w.json"))
+        paths = sorted(self.out.glob("sub-*/**/log/sub-*.json"))
         return {found.name.removeprefix("sub-"): found for found in map(read_record, paths)}
 
     @cached_property

@@ -23,6 +23,7 @@ _BRIGHTNESS: dict[Contrast, tuple[float, ...]] = {
     "T1w": (0.55, 0.8, 0.18, 0.06, 0.42, 1.2),
     "T2w": (0.45, 0.32, 1.0, 0.04, 0.18, 0.6),
     "PDw": (0.8, 0.66, 0.95, 0.06, 0.55, 0.9),
+    "FLAIR": (0.75, 0.58, 0.1, 0.04, 0.35, 1.0),
 }
 _BONE, _MUSCLE, _FAT, _AIR = 3, 4, 5, 6
 _LAYERS_MM = ((2.0, CSF), (7.0, _BONE), (10.0, _MUSCLE), (13.0, _FAT))  # each ends this far from the brain

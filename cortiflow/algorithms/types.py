@@ -14,7 +14,8 @@ Index = Any  # an integer of any width and sign, in a kernel
 Shape = tuple[int, ...]
 Spacing = tuple[float, ...]  # millimetres along each array axis
 Box = tuple[slice, ...]
-Contrast = Literal["T1w", "T2w", "PDw"]
+Contrast = Literal["T1w", "T2w", "PDw", "FLAIR"]
+DARK_FLUID = ("T1w", "FLAIR")
 
 # The order of tissues along the first axis of memberships and fractions. A label is its index plus 1.
 GM, WM, CSF = 0, 1, 2
@@ -23,6 +24,7 @@ DARK_TO_BRIGHT: dict[Contrast, tuple[int, int, int]] = {
     "T1w": (CSF, GM, WM),
     "T2w": (WM, GM, CSF),
     "PDw": (WM, GM, CSF),
+    "FLAIR": (CSF, WM, GM),
 }
 
 

@@ -14,6 +14,7 @@ from cortiflow.version import __version__
 # A derivative's file name is the scan's name merged with one of these tails.
 BRAIN_MASK = "desc-brain_mask.nii.gz"
 INTRACRANIAL_MASK = "desc-intracranial_mask.nii.gz"
+LESION_MASK = "label-lesion_mask.nii.gz"
 DSEG = "dseg.nii.gz"
 RIBBON = "desc-ribbon_mask.nii.gz"
 PROBSEG = "label-{tissue}_probseg.nii.gz"
@@ -29,6 +30,8 @@ RIBBON_LABELS = "seg-{atlas}_dseg.nii.gz"
 LABEL_NAMES = "seg-{atlas}_dseg.tsv"
 TRANSFORM = "from-{source}_to-{reference}_mode-image_xfm.nii.gz"
 PREPROC = "desc-preproc_{suffix}.nii.gz"
+COREGISTERED = "space-T1w_desc-preproc_{suffix}.nii.gz"
+COREGISTRATION = "from-{suffix}_to-T1w_mode-image_xfm.txt"
 
 TISSUES = {"GM": "Gray Matter", "WM": "White Matter", "CSF": "Cerebrospinal Fluid"}  # labels 1, 2, 3
 
@@ -41,6 +44,7 @@ _LABEL_COLUMNS: dict[str, object] = {
 _REQUIRED_METADATA: dict[str, dict[str, object]] = {
     BRAIN_MASK: {"Type": "Brain"},
     INTRACRANIAL_MASK: {"Type": "ROI"},
+    LESION_MASK: {"Type": "Lesion"},
     RIBBON: {"Type": "ROI"},
     **{
         DENSE_SHAPE.format(shape=shape): {"Description": f"{title}, with the HCP's sign: positive on gyri"}
@@ -50,6 +54,7 @@ _REQUIRED_METADATA: dict[str, dict[str, object]] = {
         f"_{shape}.shape.gii": {"Description": f"{title}, with FreeSurfer's sign: positive in sulci"}
         for shape, title in SIGNED_SHAPES.items()
     },
+    "space-T1w_desc-preproc": {"SkullStripped": False, "SpatialReference": "orig"},
     "desc-preproc": {"SkullStripped": False},
     "aseg_dseg.tsv": _LABEL_COLUMNS | {"color": {"Description": "Its colour, as in FreeSurfer"}},
     "_dseg.tsv": _LABEL_COLUMNS,

@@ -7,8 +7,8 @@ from cortiflow.bids_specs.names import ENTITIES
 from cortiflow.errors import UsageError, suggestion
 from cortiflow.settings import Filters
 
-_SUFFIXES = {"t1w": "T1w", "t2w": "T2w", "pdw": "PDw"}
-_OTHER_KINDS = ("asl", "bold", "dwi", "flair", "fmap", "pet", "roi", "sbref")  # one file may serve several BIDS-Apps
+_SUFFIXES = {"t1w": "T1w", "t2w": "T2w", "pdw": "PDw", "flair": "FLAIR"}
+_OTHER_KINDS = ("asl", "bold", "dwi", "fmap", "pet", "roi", "sbref")  # one file may serve several BIDS-Apps
 _LONG_NAMES = {
     "subject": "sub",
     "direction": "dir",

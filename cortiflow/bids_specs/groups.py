@@ -28,10 +28,9 @@ def with_runs_merged(scans: Sequence[Scan]) -> list[Scan]:
 
 
 def with_sessions_joined(scans: Sequence[Scan], mates: Sequence[Scan] = ()) -> list[Scan]:
-    """Each T1w scan of a subject who has them in several sessions learns of them all, and of these `mates`."""
-    subjects = defaultdict(list)
+    """Each scan of a subject who has that contrast in several sessions learns of them all, and of these `mates`."""
+    series = defaultdict(list)
     for scan in sorted((*scans, *mates), key=lambda scan: scan.folder):
-        if scan.suffix == "T1w":
-            subjects[scan.subject].append(scan)
-    repeated = {subject: tuple(own) for subject, own in subjects.items() if len({scan.folder for scan in own}) > 1}
-    return [replace(scan, sessions=repeated.get(scan.subject, ())) if scan.suffix == "T1w" else scan for scan in scans]
+        series[scan.subject, scan.suffix].append(scan)
+    repeated = {key: tuple(own) for key, own in series.items() if len({scan.folder for scan in own}) > 1}
+    return [replace(scan, sessions=repeated.get((scan.subject, scan.suffix), ())) for scan in scans]

@@ -21,6 +21,7 @@ STRUCTURES = {  # in each kind of file
     "mask": ("mask",),
     "dseg": ("GM", "WM", "CSF"),
     "ribbon": ("ribbon",),
+    "lesion": ("lesion", "lesion_count"),
     "aseg": tuple(name for _, name in NUMBERS.values()),
 }
 
@@ -29,6 +30,7 @@ _TAILS = {
     "mask": ("desc-brain_mask",),
     "dseg": ("dseg", *_ASEG_TAILS),
     "ribbon": ("desc-ribbon_mask", *_ASEG_TAILS),
+    "lesion": ("label-lesion_mask",),
     "aseg": _ASEG_TAILS,
 }
 _ENDINGS = (".nii.gz", ".nii", ".mgz")
@@ -65,7 +67,7 @@ def find_label_file(root: Path, folder: Path | str, name: str, kind: str) -> Lab
         for stem in spellings(name, tail)
         for ending in _ENDINGS
     ]
-    paths += [root / name / "mri" / file for file in _FREESURFER_FILES if kind != "mask"]
+    paths += [root / name / "mri" / file for file in _FREESURFER_FILES if kind not in ("mask", "lesion")]
     path = next((path for path in paths if path.is_file()), None)
     if not (path and path.name.startswith(f"{name}_dseg.")):
         return LabelFile(path) if path else None
@@ -76,7 +78,7 @@ def find_label_file(root: Path, folder: Path | str, name: str, kind: str) -> Lab
 def labelled_scans(root: Path) -> set[tuple[Path, str]]:
     """The folder and the name of each scan that has such a file."""
     tails = "|".join(tail for tails in _TAILS.values() for tail in tails)
-    pattern = re.compile(rf"(sub-(?:(?!_(?:space|seg|desc|hemi)-).)+)_(?:{tails})\.(?:nii|nii\.gz|mgz)")
+    pattern = re.compile(rf"(sub-(?:(?!_(?:space|seg|desc|hemi|label)-).)+)_(?:{tails})\.(?:nii|nii\.gz|mgz)")
     paths = (*root.glob("sub-*/anat/sub-*"), *root.glob("sub-*/ses-*/anat/sub-*"))
     return {(path.parent.relative_to(root), match[1]) for path in paths if (match := pattern.fullmatch(path.name))} | {
         (folder_of(path.parts[-3]), path.parts[-3])
@@ -88,7 +90,7 @@ def labelled_scans(root: Path) -> set[tuple[Path, str]]:
 def read_structures(file: LabelFile, kind: str) -> tuple[dict[str, NDArray[np.bool_]], NDArray[Any]]:
     """A mask for each structure that the file tells of, and their affine."""
     labels, affine = _read(file.path)
-    if kind == "mask" or (kind == "ribbon" and not _is_aseg(labels)):
+    if kind in ("mask", "lesion") or (kind == "ribbon" and not _is_aseg(labels)):
         return {kind: labels > 0}, affine
     if _is_aseg(labels) and not (file.table and _names(file.table).keys() >= {2, 41}):
         numbers: dict[str, Any] = _ASEG

@@ -12,7 +12,7 @@ from cortiflow.errors import UsageError
 from cortiflow.settings import SUFFIXES, Filters
 
 # Each suffix that we read, and its contrast. Where two scans would share a name, the earlier keeps it.
-_CONTRASTS = {suffix: suffix for suffix in SUFFIXES} | {"UNIT1": "T1w"}
+_CONTRASTS = {"T1w": "T1w", "T2w": "T2w", "PDw": "PDw", "UNIT1": "T1w", "FLAIR": "FLAIR"}
 _FILE_NAME = re.compile(
     rf"(?P<entities>sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(?P<suffix>{'|'.join(_CONTRASTS)})\.nii(?:\.gz)?"
 )
@@ -28,6 +28,7 @@ class Scan:
     joined: bool = False  # whether its own desc or space must stay in every name, to tell it from another scan
     runs: tuple[Path, ...] = ()  # the files whose average it is; `path` is the first
     sessions: tuple["Scan", ...] = ()  # all scans of its subject's template, itself among them
+    partners: tuple["Scan", ...] = ()  # its session's scans of other contrasts, which join its fit
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -87,24 +88,29 @@ def lone_scan(path: Path, suffix: str | None = None, participant: str | None = N
 
 
 def find_scans(
-    bids_dir: Path, participants: Sequence[str] = (), sessions: Sequence[str] = (), filters: Filters | None = None
+    bids_dir: Path,
+    participants: Sequence[str] = (),
+    sessions: Sequence[str] = (),
+    filters: Filters | None = None,
+    contrasts: Sequence[str] = (),
+    refine_with: Sequence[str] = (),
 ) -> tuple[list[Scan], list[str]]:
     """The scans of these participants and sessions (all, if none is named), and warnings about the rest."""
     scans: list[Scan] = []
     warnings: list[str] = []
     wanted = {f"ses-{label.removeprefix('ses-')}" for label in sessions}
     hint = " that passes the filter" if filters else ""
+    kinds = " or ".join(contrasts) or "T1w, T2w, PDw or FLAIR"
     for subject in subject_folders(bids_dir, participants):
         folders = [subject / "anat", *sorted(subject.glob("ses-*/anat"))]
         found = [
             scan
             for folder in folders
             if folder.is_dir() and (not wanted or folder.parent.name in wanted)
-            for scan in _scans_in(folder, bids_dir, warnings)
-            if not filters or matches(filters, scan.suffix, _searchable(scan))
+            for scan in _chosen(_scans_in(folder, bids_dir, warnings), filters or {}, contrasts, refine_with, warnings)
         ]
         if not found:
-            warnings.append(f"{subject.name} is skipped: it has no T1w, T2w or PDw scan to process{hint}.")
+            warnings.append(f"{subject.name} is skipped: it has no {kinds} scan to process{hint}.")
         scans += found
     if missing := wanted - {scan.folder.parent.name for scan in scans}:
         raise UsageError(f"{bids_dir} has no anatomical scan in {', '.join(sorted(missing))}. Check --session-label.")
@@ -114,6 +120,24 @@ def find_scans(
             + " ".join(warnings[:3])
         )
     return scans, warnings
+
+
+def _chosen(
+    scans: list[Scan], filters: Filters, contrasts: Sequence[str], refine_with: Sequence[str], warnings: list[str]
+) -> list[Scan]:
+    """Of one session's scans, those to process, each T1w with its partners."""
+    others = any(scan.suffix != "FLAIR" for scan in scans)
+    passing = [scan for scan in scans if not filters or matches(filters, scan.suffix, _searchable(scan))]
+    wanted = contrasts or (SUFFIXES[:-1] if others else SUFFIXES)
+    chosen, partners = [scan for scan in passing if scan.suffix in wanted], list[Scan]()
+    for suffix in refine_with if any(scan.suffix == "T1w" for scan in chosen) else ():
+        if not (own := [scan for scan in passing if scan.suffix == suffix]):
+            warnings.append(f"{chosen[0].folder.parent} has no {suffix}, so its T1w is processed without one.")
+        partners += own[:1]
+    for scan in (scan for scan in passing if scan not in (*chosen, *partners)):
+        cause = "--contrasts does not name it" if contrasts else "its session has another contrast"
+        warnings.append(f"{scan.path.name} is passed over: {cause}. Process it with --contrasts {scan.suffix}.")
+    return [replace(scan, partners=tuple(partners)) if scan.suffix == "T1w" else scan for scan in chosen]
 
 
 def subject_folders(root: Path, participants: Sequence[str]) -> list[Path]:
@@ -154,7 +178,9 @@ def _scans_in(folder: Path, bids_dir: Path, warnings: list[str]) -> list[Scan]:
     taken, suffixes = {name for name, _ in paths}, list(_CONTRASTS)
     scans = []
     for (name, suffix), path in sorted(paths.items()):
-        if any((name, earlier) in paths for earlier in suffixes[: suffixes.index(suffix)]):
+        # A FLAIR must not change the names that the others' derivatives have without it.
+        crowded = suffix == "FLAIR" and any(_stem(other) == _stem(name) for other, kind in paths if kind != suffix)
+        if crowded or any((name, earlier) in paths for earlier in suffixes[: suffixes.index(suffix)]):
             while name in taken:
                 name = told_apart(name, suffix)
             taken.add(name)

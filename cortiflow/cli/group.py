@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,9 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
 
 def _changes_table(records: Sequence[Record], bids_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     rows, problems = list[dict[str, Any]](), []
-    for subject, members in groupby(records, lambda record: record.subject):
-        templates = joint_sessions(own := [each for each in members if each.status == "done" and each.suffix == "T1w"])
+    series = attrgetter("subject", "suffix")
+    for (subject, _), members in groupby(sorted(records, key=series), series):
+        templates = joint_sessions(own := [each for each in members if each.status == "done"])
         if any(record.template_files for record in own) and len(own) > max([1, *map(len, templates)]):
             _warn(
                 f"not all sessions of {subject} share a template, and only those that do are compared. "

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cortiflow.settings import METHODS, PUBLISHED, SPACES, STAGES, SURFACE_SPACES, VOLUME_SPACES
+from cortiflow.settings import METHODS, PUBLISHED, REFINERS, SPACES, STAGES, SUFFIXES, SURFACE_SPACES, VOLUME_SPACES
 
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _LABELS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
@@ -21,6 +21,14 @@ def add_choice_of_scans(parser: argparse.ArgumentParser) -> None:
     add(
         "--session-label", "--session_label", dest="session_labels", **_LABELS,
         help="these sessions only, with or without ses-",
+    )  # fmt: skip
+    add(
+        "--contrasts", nargs="+", action="extend", choices=SUFFIXES, metavar="SUFFIX",
+        help="which of T1w, T2w, PDw and FLAIR to process, each alone; default: a FLAIR only where there is no other",
+    )  # fmt: skip
+    add(
+        "--refine-with", nargs="+", action="extend", choices=REFINERS, metavar="SUFFIX",
+        help="FLAIR, T2w or both join the fit of their session's T1w: they show lesions, dura and vessels",
     )  # fmt: skip
     add("--bids-filter-file", type=path, metavar="FILE", help="JSON with the entities that scans must have")
     add("--skip-bids-validation", "--skip_bids_validation", **_SWITCH, help="do not check the data set's metadata")

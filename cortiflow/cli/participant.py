@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from importlib.util import find_spec
 from itertools import groupby
+from operator import attrgetter
 
 from cortiflow.bids_specs.derivatives import describe_dataset
 from cortiflow.bids_specs.edits import all_edits, misnamed_edits
@@ -59,7 +60,10 @@ def prepare(settings: Settings) -> tuple[list[Scan], list[str]]:
     """Check all that can be checked before any work, and set up the folders. Returns the scans, and warnings."""
     check_dataset(settings.bids_dir, skip_validation=settings.skip_bids_validation)
     labels = settings.participant_labels
-    scans, warnings = find_scans(settings.bids_dir, labels, settings.session_labels, settings.bids_filter)
+    if settings.refine_with and "T1w" not in (settings.contrasts or ["T1w"]):
+        raise UsageError("--refine-with refines T1w scans, and --contrasts leaves them out. Add T1w.")
+    kinds = (settings.bids_filter, settings.contrasts, sorted(set(settings.refine_with)))
+    scans, warnings = find_scans(settings.bids_dir, labels, settings.session_labels, *kinds)
     if not settings.skip_bids_validation:
         warnings += harmless_faults(settings.bids_dir, scans, whole=not labels)
     scans = with_runs_merged(scans) if settings.average_runs else scans
@@ -76,13 +80,14 @@ def prepare(settings: Settings) -> tuple[list[Scan], list[str]]:
 def _template_mates(scans: Sequence[Scan], settings: Settings) -> list[Scan]:
     """The other sessions of a template that already holds all that is chosen of its subject."""
     mates = []
-    for subject, own in groupby((scan for scan in scans if scan.suffix == "T1w"), lambda scan: scan.subject):
+    series = attrgetter("subject", "suffix")
+    for (subject, suffix), own in groupby(sorted(scans, key=series), series):
         chosen = {scan.name: Record.of(scan).path(settings.output_dir) for scan in own}
         earlier = [{name for name, _ in read_record(path).template_files} for path in chosen.values()]
         if all(names == earlier[0] and names > chosen.keys() for names in earlier):
-            found = find_scans(settings.bids_dir, [subject], (), settings.bids_filter)[0]
+            found = find_scans(settings.bids_dir, [subject], (), settings.bids_filter, settings.contrasts)[0]
             found = with_runs_merged(found) if settings.average_runs else found
-            mates += [scan for scan in found if scan.suffix == "T1w" and scan.name in earlier[0] - chosen.keys()]
+            mates += [scan for scan in found if scan.suffix == suffix and scan.name in earlier[0] - chosen.keys()]
     return mates
 
 

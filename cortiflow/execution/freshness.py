@@ -33,6 +33,7 @@ def input_files(scan: Scan, settings: Settings) -> dict[str, Path]:
     for other in scan.sessions:
         paths = (*other.paths, *all_edits(other, settings.edits_dir))
         inputs |= {f"scan {other.name} {path.name}": path for path in paths if os.access(path, os.R_OK)}
+    inputs |= {f"scan {other.suffix}": other.path for other in scan.partners}
     if second := scan.second_inversion:
         inputs["scan inv-2"] = second
     for atlas in find_atlases(settings.atlases):

@@ -101,6 +101,8 @@ def _compute(
 ) -> Record:
     for path in scan.paths:
         _check_readable(path, "it" if path == scan.path else f"its run {path}")
+    for other in scan.partners:
+        _check_readable(other.path, f"its {other.suffix} {other.path}")
     for edit in all_edits(scan, settings.edits_dir):
         _check_readable(edit, f"the edit {edit}")
     if settings.until != "mask" and (seeds := find_edit(scan, settings.edits_dir, SEEDS)):
@@ -108,7 +110,8 @@ def _compute(
     if thread_count() > 1:
         Task(partial(_prepare_ahead, scan, settings), aside=True)
     record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
-    record.settings, record.code = result_settings(choice_of_methods(settings)), package_version()
+    used = {"refine-with": [other.suffix for other in scan.partners]}
+    record.settings, record.code = result_settings(choice_of_methods(settings) | used), package_version()
     record.inputs = freshness.stamp(freshness.input_files(scan, settings), earlier.inputs)
     graph = init_scan_wf(scan, settings, base=base() if scan.sessions else None).run(plugin)
     record.recomputed = plugin.recomputed

@@ -29,7 +29,8 @@ class _WithoutExports(InProcessPlugin):
 
 
 def template_folder(scan: Scan, settings: Settings) -> Path:
-    return settings.work_dir / f"{scan.subject}_template".replace("+", "-")
+    contrast = "" if scan.suffix == "T1w" else scan.suffix
+    return settings.work_dir / f"{scan.subject}_template{contrast}".replace("+", "-")
 
 
 def prepare_base(scan: Scan, settings: Settings, threads: int, on_node: OnNode, on_wait: Callable[[], None]) -> Base:
@@ -38,7 +39,8 @@ def prepare_base(scan: Scan, settings: Settings, threads: int, on_node: OnNode, 
     with locked(folder, on_wait):
         averaging = cached_workflow(folder / "average")
         sessions = {each.name: files for each in scan.sessions if (files := _files_of(each, settings))}
-        averaging.add_nodes([Node(SubjectTemplate(sessions=sessions, voxel_mm=settings.voxel_mm), "subject_template")])
+        template = SubjectTemplate(sessions=sessions, voxel_mm=settings.voxel_mm, contrast=scan.suffix)
+        averaging.add_nodes([Node(template, "subject_template")])
         (made,) = (node.result.outputs for node in averaging.run(plugin()))
         if scan.name in made.failures:
             raise ScanError(made.failures[scan.name])

@@ -22,6 +22,7 @@ def choice_of_scans(settings: Settings) -> dict[str, Any]:
     return {
         "participant-label": settings.participant_labels,
         "session-label": settings.session_labels,
+        "contrasts": settings.contrasts,
         "skip-bids-validation": settings.skip_bids_validation,
         "bids-filter": settings.bids_filter,
     }
@@ -41,6 +42,7 @@ def choice_of_methods(settings: Settings) -> dict[str, Any]:
         "freesurfer": settings.freesurfer,
         "longitudinal": settings.longitudinal,
         "average-runs": settings.average_runs,
+        "refine-with": sorted(set(settings.refine_with)),
         **full_parameters(settings.parameters),
     }
 

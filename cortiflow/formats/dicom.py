@@ -13,6 +13,7 @@ import nibabel as nb
 from cortiflow.errors import UsageError
 
 _T1_NAMES = re.compile(r"t1|mp.?rage|spgr|bravo", re.IGNORECASE)
+_FLAIR_NAMES = re.compile(r"^(?!.*t1).*(flair|dark.?fluid)", re.IGNORECASE)
 _NO_ANATOMY = re.compile(r"scout|locali[sz]er|survey|calib|flair|tof|angio|swi|field|b[01].?map", re.IGNORECASE)
 _LONGEST_ECHO_S, _INVERSION_S = 0.012, (0.3, 1.5)
 _LONGEST_T1_ECHO_S = 0.04
@@ -120,7 +121,8 @@ def choose(found: list[Series], wanted: str | None, suffix: str | None = None) -
     if wanted:
         fitting, kind = [each for each in found if each.name == wanted], f"series {wanted}"
     elif suffix not in (None, "T1w"):
-        fitting, kind = found, f"series that may be the {suffix}"
+        named = [each for each in found if suffix == "FLAIR" and _FLAIR_NAMES.search(each.description)]
+        fitting, kind = named or found, f"series that may be the {suffix}"
     else:
         fitting, kind = [each for each in found if each.is_3d_t1w] or found * (len(found) == 1), "3D T1w series"
         if len(fitting) == 1 and fitting[0].is_other_contrast and not fitting[0].fault:

@@ -52,3 +52,15 @@ def write_field(path: Path, destinations: FloatArray, affine: Affine) -> str:
     image = nb.Nifti1Image(steps[:, :, :, None].astype(np.float32), affine)
     image.header.set_intent("vector")
     return volumes.write_in_space(path, image, "scanner")
+
+
+def write_affine(path: Path, to_source: Affine) -> str:
+    """A text transform. ITK stores the map from the reference's points to the source's, in LPS."""
+    flip = np.diag([*_RAS_TO_LPS, 1.0])
+    matrix = flip @ to_source @ flip
+    parameters = " ".join(f"{value:.8g}" for value in (*matrix[:3, :3].ravel(), *matrix[:3, 3]))
+    path.write_text(
+        "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
+        f"Parameters: {parameters}\nFixedParameters: 0 0 0\n"
+    )
+    return str(path)

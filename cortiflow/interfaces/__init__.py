@@ -7,6 +7,7 @@ from cortiflow.interfaces.alignment import AlignTemplate, CarryAlignment
 from cortiflow.interfaces.aseg import ExportStructures
 from cortiflow.interfaces.checks import CheckCortex, RequireBrain
 from cortiflow.interfaces.conform import Conform
+from cortiflow.interfaces.coregistration import Coregister
 from cortiflow.interfaces.cortex import Fill, LocalOperator
 from cortiflow.interfaces.export import ExportCortex, ExportTissue
 from cortiflow.interfaces.extraction import (
@@ -19,10 +20,11 @@ from cortiflow.interfaces.extraction import (
 from cortiflow.interfaces.flatten import Flatten
 from cortiflow.interfaces.following import FollowNuclei, FollowSurfaces, ShareSphere
 from cortiflow.interfaces.freesurfer import ExportFreeSurfer
+from cortiflow.interfaces.lesions import ExportLesions
 from cortiflow.interfaces.mask import FinishMask
 from cortiflow.interfaces.overlap import Overlap
 from cortiflow.interfaces.regions import Parcellate, ParcellateSphere
-from cortiflow.interfaces.review import ReviewMask, ReviewStructures, ReviewTissue
+from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
 from cortiflow.interfaces.review_cortex import ReviewCortex
 from cortiflow.interfaces.runs import AverageRuns
 from cortiflow.interfaces.sphere import Inflate, RegisterSphere, SphericalMap
@@ -41,11 +43,13 @@ __all__ = [
     "CarryAlignment",
     "CheckCortex",
     "Conform",
+    "Coregister",
     "CoupledSurfaces",
     "DualCurveExtraction",
     "DualFront",
     "ExportCortex",
     "ExportFreeSurfer",
+    "ExportLesions",
     "ExportStructures",
     "ExportTissue",
     "Fill",
@@ -64,6 +68,7 @@ __all__ = [
     "RegisterSphere",
     "RequireBrain",
     "ReviewCortex",
+    "ReviewLesions",
     "ReviewMask",
     "ReviewStructures",
     "ReviewTissue",

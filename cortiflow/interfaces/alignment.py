@@ -79,7 +79,7 @@ def _carried(
     }
 
 
-class CarryAlignmentInputSpec(WarpInputSpec, PoseInputSpec):
+class CarryAlignmentInputSpec(WarpInputSpec, PoseInputSpec, ContrastInputSpec):
     in_file = input_file("a conformed session")
     fit = traits.Float(mandatory=True, desc="of the subject's template")
     sessions = traits.Int(mandatory=True, parameter=True, desc="in that template")
@@ -100,6 +100,7 @@ class CarryAlignment(Step):
         )
         to_scan, fit = np.array(self.inputs.pose) @ warp.to_scan, self.inputs.fit
         seen = field_of_view(image, grid.affine, template := load_template(), to_scan)
-        alignment = Alignment(to_scan, warp.displacement, warp.displacement_affine, fit, fit, "T1w", *seen)
-        flags = doubts(alignment, "T1w") | self.inputs.doubts
+        contrast = self.inputs.contrast
+        alignment = Alignment(to_scan, warp.displacement, warp.displacement_affine, fit, fit, contrast, *seen)
+        flags = doubts(alignment, contrast) | self.inputs.doubts
         return _carried(alignment, template, image, grid, folder) | {"objection": "", "flags": flags}

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from nibabel import orientations
-from nipype.interfaces.base import isdefined
+from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.conform import conform
 from cortiflow.algorithms.types import FloatArray
@@ -22,6 +22,7 @@ class ConformInputSpec(StepInputSpec):
 
 class ConformOutputSpec(StepOutputSpec):
     out_file = output_file("RAS, isotropic, cropped to the head; air is near 0 and bright tissue near 1")
+    slice_mm = traits.Float(desc="the longest side of the scan's own voxels")
 
 
 class Conform(Step):
@@ -32,8 +33,12 @@ class Conform(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         second = self.inputs.second_inversion_file if isdefined(self.inputs.second_inversion_file) else None
-        image, grid, flags = read_conformed(open_scan(self.inputs.in_file), self.inputs.voxel_mm, second)
-        return {"out_file": volumes.write_intensities(folder / "conformed.nii", image, grid), "flags": flags}
+        image, grid, flags = read_conformed(scan := open_scan(self.inputs.in_file), self.inputs.voxel_mm, second)
+        return {
+            "out_file": volumes.write_intensities(folder / "conformed.nii", image, grid),
+            "flags": flags,
+            "slice_mm": max(scan.grid.spacing),
+        }
 
 
 def read_conformed(

@@ -53,14 +53,14 @@ class FinishMask(Step):
 
         if "replace" in edits or inputs.stripped:
             native = edits["replace"] if "replace" in edits else occupied(relative_intensities(scan.intensities()[0]))
-            mask = _move_mask(native, scan.grid, grid)
+            mask = move_mask(native, scan.grid, grid)
         else:
             mask = volumes.read_mask(inputs.mask_file, grid)
-            native = _move_mask(mask, grid, scan.grid)
+            native = move_mask(mask, grid, scan.grid)
         if "keep" in edits:
-            native, mask = native | edits["keep"], mask | _move_mask(edits["keep"], scan.grid, grid)
+            native, mask = native | edits["keep"], mask | move_mask(edits["keep"], scan.grid, grid)
         if "cut" in edits:
-            native, mask = native & ~edits["cut"], mask & ~_move_mask(edits["cut"], scan.grid, grid)
+            native, mask = native & ~edits["cut"], mask & ~move_mask(edits["cut"], scan.grid, grid)
         if not (native.any() and mask.any()):
             raise ScanError(f"the brain mask is empty. {'Check the edits.' if edits else 'Try another --extraction.'}")
 
@@ -90,7 +90,7 @@ def _read_edit(path: str, scan: ScanFile) -> BoolArray:
         raise ScanError(f"the edit {path} cannot be used: {error}") from error
 
 
-def _move_mask(mask: BoolArray, grid: volumes.Grid, target: volumes.Grid) -> BoolArray:
+def move_mask(mask: BoolArray, grid: volumes.Grid, target: volumes.Grid) -> BoolArray:
     """A voxel of the target is in the mask if half of its volume is."""
     widths = np.abs(np.linalg.inv(grid.affine) @ target.affine)[:3, :3].max(axis=1)
     sigmas = np.sqrt(np.maximum(widths**2 - 1, 0) / 12)  # of a box that wide

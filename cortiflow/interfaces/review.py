@@ -164,6 +164,27 @@ class ReviewStructures(Step):
         return {"figures": figures}
 
 
+class ReviewLesionsInputSpec(ReviewInputSpec):
+    lesions_file = input_file("from a tissue method")
+    flair_file = input_file("from Coregister; the lesions are then drawn on it", mandatory=False)
+
+
+class ReviewLesions(Step):
+    """The lesions' outlines."""
+
+    input_spec = ReviewLesionsInputSpec
+    output_spec = ReviewOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        stage = Stage(self.inputs)
+        grey, lesions = stage.grey, volumes.read_mask(self.inputs.lesions_file, stage.grid)
+        if isdefined(self.inputs.flair_file):
+            flair = volumes.read(self.inputs.flair_file, stage.grid, zero_outside=True)
+            grey = mosaic.to_bytes(flair, 1.2 * float(np.percentile(flair[stage.mask], 99)))
+        return {"figures": [mosaic.draw_mosaic(folder / "lesions.jpg", grey, [mosaic.outline(lesions, "mask")])]}
+
+
 def draw_plain_scan(conformed_file: str) -> bytes:
     """For a scan that failed before it had a mask."""
     with TemporaryDirectory() as folder:

@@ -8,6 +8,7 @@ from nipype.interfaces.base import traits
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file
+from cortiflow.settings import SUFFIXES
 
 
 class ScanInputSpec(StepInputSpec):
@@ -15,7 +16,7 @@ class ScanInputSpec(StepInputSpec):
 
 
 class ContrastInputSpec(StepInputSpec):
-    contrast = traits.Enum("T1w", "T2w", "PDw", usedefault=True, desc="the scan's contrast")
+    contrast = traits.Enum(*SUFFIXES, usedefault=True, desc="the scan's contrast")
 
 
 class PaperInputSpec(StepInputSpec):

@@ -13,10 +13,10 @@ from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import Label, with_sides
-from cortiflow.algorithms.structures.segmentation import agreeing_fractions, brightness_of, structures_of
+from cortiflow.algorithms.structures.segmentation import agreeing_fractions, as_t1w, brightness_of, structures_of
 from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
-from cortiflow.algorithms.types import BoolArray, FloatArray
+from cortiflow.algorithms.types import DARK_FLUID, BoolArray, FloatArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import ScanFile, open_scan
@@ -24,6 +24,7 @@ from cortiflow.interfaces.base import Step, input_file, output_file
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
+    ContrastInputSpec,
     DerivativesOutputSpec,
     FractionsInputSpec,
     GainInputSpec,
@@ -45,6 +46,7 @@ class SegmentStructuresInputSpec(
     FractionsInputSpec,
     GainInputSpec,
     LesionInputSpec,
+    ContrastInputSpec,
 ):
     flattened_file = input_file("from Flatten, whose field also holds for the skull")
     lesions_file = input_file("from a tissue method")
@@ -62,7 +64,7 @@ class SegmentStructuresOutputSpec(DerivativesOutputSpec):
 
 
 class SegmentStructures(Step):
-    """The structures that the head's model finds in a T1w scan, and the space within the skull."""
+    """The structures that the head's model finds, and the space within the skull."""
 
     input_spec = SegmentStructuresInputSpec
     output_spec = SegmentStructuresOutputSpec
@@ -82,7 +84,9 @@ class SegmentStructures(Step):
         if (marked := read_lesion(inputs, grid)) is not None:
             expected = with_sides(found.expected * (found.expected > Label.CORTEX), found.right)
             unmeasured |= dict.fromkeys(under_lesion(marked, numbers, expected), "under the lesion mask")
-        brightness = brightness_of(corrected, fractions, labels)
+        if inputs.contrast not in DARK_FLUID:
+            unmeasured.setdefault(int(Label.LESION), f"{inputs.contrast} does not tell lesions from GM and CSF")
+        brightness = brightness_of(corrected if inputs.contrast == "T1w" else as_t1w(fractions), fractions, labels)
         return head_size.result() | {
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
             "brightness_file": volumes.write(folder / "brightness.nii", brightness, grid, step=1 / 200),

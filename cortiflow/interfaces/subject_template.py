@@ -20,9 +20,10 @@ from cortiflow.bids_specs.seeds import read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import open_scan
-from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, output_file, parameter
+from cortiflow.interfaces.base import Step, StepOutputSpec, output_file, parameter
 from cortiflow.interfaces.conform import read_conformed
 from cortiflow.interfaces.runs import average_runs, two_people
+from cortiflow.interfaces.specs import ContrastInputSpec
 from cortiflow.template import load_template
 
 NAME = "sub-template"
@@ -39,7 +40,7 @@ class _Session:
     edits: dict[str, str]
 
 
-class SubjectTemplateInputSpec(StepInputSpec):
+class SubjectTemplateInputSpec(ContrastInputSpec):
     sessions = traits.Dict(
         traits.Str, traits.Dict, mandatory=True, desc="by name: runs, their lesions, second_inversion, edits"
     )
@@ -87,8 +88,9 @@ class SubjectTemplate(Step):
         _carry_edits(sessions, poses, grid.cropped(box), folder)
         for session in sessions:
             session.flat_file.unlink()
+        path = folder / f"{NAME}_{self.inputs.contrast}.nii"
         return {
-            "out_file": volumes.write_intensities(folder / f"{NAME}_T1w.nii", image[box], grid.cropped(box)),
+            "out_file": volumes.write_intensities(path, image[box], grid.cropped(box)),
             "poses": {session.name: pose.tolist() for session, pose in zip(sessions, poses, strict=True)},
             "failures": failures,
             "flags": _differences(sessions),
@@ -104,7 +106,7 @@ class SubjectTemplate(Step):
             )
             edits |= {LESION: str(mask)} if lesions else {}
         image, grid, _ = read_conformed(scan := open_scan(path), self.inputs.voxel_mm, given.get("second_inversion"))
-        head = find_head(flat := flatten(image, grid.spacing), grid.affine, load_template())
+        head = find_head(flat := flatten(image, grid.spacing), grid.affine, load_template(), self.inputs.contrast)
         if head.objection:
             raise ScanError(head.objection)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)
@@ -141,7 +143,7 @@ def _differences(sessions: list[_Session]) -> dict[str, str]:
         causes.append(f"voxel size ({', '.join(sizes)} mm)")
     low, *_, high = sorted(2 * [session.head.contrast for session in sessions])
     if high > _OTHER_CONTRAST * low:
-        causes.append(f"contrast (GM is {low:.0%} to {high:.0%} darker than WM)")
+        causes.append(f"contrast (GM and WM differ by {low:.0%} to {high:.0%})")
     return (
         {"unlike_sessions": f"the sessions differ in {' and '.join(causes)}, which alone looks like change"}
         if causes

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import isdefined
+from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.head.labelling import Labelling
@@ -14,7 +14,7 @@ from cortiflow.algorithms.published.eight_bits import grey_level_of
 from cortiflow.algorithms.registration.plausibility import align_persistently
 from cortiflow.algorithms.tissue.classification import Anatomy, TissueFit, classify_afcm, classify_dual_front
 from cortiflow.algorithms.tissue.seeds import apply_seeds
-from cortiflow.algorithms.types import GM, WM, volume_ml
+from cortiflow.algorithms.types import GM, WM, Contrast, volume_ml
 from cortiflow.bids_specs.derivatives import TISSUES
 from cortiflow.bids_specs.seeds import read_seeds
 from cortiflow.errors import ScanError
@@ -43,6 +43,11 @@ class TissueInputSpec(ContrastInputSpec, LesionInputSpec, PaperInputSpec):
     priors_file = input_file("from AlignTemplate; without it no atlas is used", mandatory=False)
     affine_file = input_file("from AlignTemplate", mandatory=False)
     displacement_file = input_file("from AlignTemplate; without these two, they are computed here", mandatory=False)
+    flair_file = input_file("from Coregister; it joins the fit", mandatory=False)
+    t2w_file = input_file("from Coregister; it joins the fit", mandatory=False)
+    slice_mm = traits.Float(1.0, usedefault=True, desc="from Conform")
+    flair_slice_mm = traits.Float(1.0, usedefault=True, desc="from Coregister")
+    t2w_slice_mm = traits.Float(1.0, usedefault=True, desc="from Coregister")
     smoothness_mm = parameter(20.0, 5.0, 200.0, "the stiffness of the gain field")
 
 
@@ -65,7 +70,10 @@ def _anatomy(inputs: Any, grid: volumes.Grid) -> Anatomy | None:
         head = volumes.grid_of(inputs.in_file)
         flat = flatten(volumes.read(inputs.in_file), head.spacing)
         warp = align_persistently(flat, head.affine, load_template(), inputs.contrast)
-    return Anatomy(load_atlas(), warp, volumes.read_priors(inputs.priors_file, grid), grid.affine)
+    paths: dict[Contrast, Any] = {"FLAIR": inputs.flair_file, "T2w": inputs.t2w_file}
+    others = {contrast: volumes.read(path, grid) for contrast, path in paths.items() if isdefined(path)}
+    slices_mm = (inputs.slice_mm, *(getattr(inputs, f"{contrast.lower()}_slice_mm") for contrast in others))
+    return Anatomy(load_atlas(), warp, volumes.read_priors(inputs.priors_file, grid), grid.affine, others, slices_mm)
 
 
 def write_labelling(folder: Path, found: Labelling, grid: volumes.Grid) -> str:
@@ -77,6 +85,8 @@ def _classify(
 ) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.mask_file)
     image, mask = volumes.read(inputs.in_file, grid), volumes.read_mask(inputs.mask_file, grid)
+    if inputs.as_published and (isdefined(inputs.flair_file) or isdefined(inputs.t2w_file)):
+        raise ScanError("no paper's tissue method takes a second contrast. Leave out --refine-with or --as-published.")
     if inputs.as_published:  # the papers' grey levels are those of the whole head
         fit = papers(image, mask, grid.spacing, inputs.contrast, grey_level_of(volumes.read(inputs.in_file)))
     else:

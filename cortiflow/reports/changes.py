@@ -68,4 +68,5 @@ def changes(sessions: Sequence[Record], years: Mapping[str, float]) -> Iterator[
                     "years": interval,
                     "change_per_year": change / interval if interval else None,
                     "change_pct_per_year": share / interval if interval and share is not None else None,
+                    "contrast": first.suffix,
                 }

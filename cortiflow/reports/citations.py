@@ -34,6 +34,8 @@ _REFERENCES = {
     "partial volume models in brain MRI. NeuroImage 23.",
     "Van Essen et al. 2012": "Van Essen DC et al. (2012). Parcellations and hemispheric asymmetries of human cerebral "
     "cortex analyzed on surface-based atlases. Cereb Cortex 22.",
+    "Van Leemput et al. 2001": "Van Leemput K et al. (2001). Automated segmentation of multiple sclerosis lesions by "
+    "model outlier detection. IEEE Trans Med Imaging 20.",
     "Yeo et al. 2010": "Yeo BTT et al. (2010). Spherical demons: fast diffeomorphic landmark-free surface "
     "registration. IEEE Trans Med Imaging 29.",
     "Zheng and Gee 2010": "Zheng Y, Gee JC (2010). Estimation of image bias field with sparsity constraints. CVPR.",
@@ -60,6 +62,7 @@ _SENTENCES = {
     "published (Mirajkar 2014), which started from a watershed (Chen 2007).",
     "NoExtraction": "The scan was already stripped, and was taken as the brain.",
     "EditedMask": "The brain mask was edited, or supplied, by the user.",
+    "Coregister": "The session's {other_contrast} was registered to it rigidly, and joined the fit of the tissues.",
     "Denoised": "Noise was reduced by non-local means (Buades et al. 2005).",
     "AFCM": "Tissue classes and the bias field were estimated together by adaptive fuzzy c-means (Chen 2007), "
     "weighted by a deformable atlas of the whole head (Puonti et al. 2016), with partial volume (Tohka et al. 2004).",
@@ -71,6 +74,7 @@ _SENTENCES = {
     "ApplySeeds": "The classes were corrected around {seeds} seed points (Li et al. 2006).",
     "SegmentStructures": "Subcortical structures and the intracranial volume were read from the fit of an atlas of the "
     "whole head (Puonti et al. 2016).",
+    "ExportLesions": "Lesions are outliers of the white matter (after Van Leemput et al. 2001).",
     "Fill": "Each hemisphere's white matter was filled and given the topology of a ball (Han et al. 2003).",
     "CoupledSurfaces": "White and pial surfaces are two level sets that the tissue fractions drive to their edges, "
     "held between a least and a greatest distance (after Goldenberg et al. 2002).",

@@ -7,10 +7,10 @@ Columns = dict[str, tuple[str, str | None]]  # each has a description and a unit
 _IDENTITY: Columns = {
     "participant_id": ("The participant", None),
     "scan": ("The entities that the scan's derivatives start with", None),
-    "contrast": ("The scan's suffix: T1w, T2w or PDw", None),  # pybids refuses a column named suffix
+    "contrast": ("The scan's suffix: T1w, T2w, PDw or FLAIR", None),  # pybids refuses a column named suffix
 }
 _SCORES: Columns = {
-    "structure": ("mask, GM, WM, CSF, ribbon, or the name of one of the structures", None),
+    "structure": ("mask, GM, WM, CSF, ribbon, lesion (by voxel), lesion_count (by lesion), or a structure", None),
     **{name: (text, "%" if "%" in text else None) for name, text in METRICS.items()},
 }
 COLUMNS: dict[str, Columns] = {
@@ -62,6 +62,9 @@ COLUMNS: dict[str, Columns] = {
         "settings": ("A digest of the methods and parameters. Compare only scans that share it", None),
         "version": ("Of Cortiflow, when the scan was processed", None),
         "edited": ("true if the user's edits or lesion mask were applied, else false", None),
+        "lesion_count": ("Separate lesions of 5 cubic millimetres or more", None),
+        "lesion_periventricular_ml": ("The part of lesion_ml within 10 mm of the lateral ventricles", "mL"),
+        "lesion_deep_ml": ("The rest of lesion_ml", "mL"),
     },
     "regions": {
         **_IDENTITY,
@@ -94,6 +97,7 @@ COLUMNS: dict[str, Columns] = {
         "years": ("The time between the two, from acq_time or age in sessions.tsv", "year"),
         "change_per_year": ("The change, divided by that time", None),
         "change_pct_per_year": ("The relative change, divided by that time", "%/year"),
+        "contrast": _IDENTITY["contrast"],
     },
     "overlap": _IDENTITY | _SCORES,
     "compare": {"method": ("The folder of derivatives", None), "scan": _IDENTITY["scan"], **_SCORES},
@@ -108,6 +112,9 @@ WORDS = {
     "wm_ml": ("White matter", 0),
     "csf_ml": ("Fluid", 0),
     "lesion_ml": ("Lesions", 1),
+    "lesion_count": ("Number of lesions", 0),
+    "lesion_periventricular_ml": ("Periventricular lesions", 1),
+    "lesion_deep_ml": ("Deep lesions", 1),
     "ribbon_ml": ("Cortex", 0),
     "thickness_mm": ("Mean thickness", 2),
     "thickness_l_mm": ("Left thickness", 2),

@@ -1,5 +1,6 @@
 """How well a segmentation agrees with a truth."""
 
+import cc3d
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +19,13 @@ def overlap(result: NDArray[np.bool_], truth: NDArray[np.bool_]) -> dict[str, fl
     """The METRICS of two masks. A ratio with nothing to divide by is None."""
     hits, found, true = (int(np.count_nonzero(mask)) for mask in (result & truth, result, truth))
     return overlap_of_counts(hits, found, true, truth.size)
+
+
+def overlap_by_lesion(result: NDArray[np.bool_], truth: NDArray[np.bool_]) -> dict[str, float | None]:
+    """The same for whole lesions. A true one is found, and a found one is true, if the other mask touches it."""
+    (found, count), (true, total) = (cc3d.connected_components(mask, return_N=True) for mask in (result, truth))
+    confirmed, hits = (len(np.unique(labels[result & truth])) for labels in (found, true))
+    return overlap_of_counts(hits, hits + count - confirmed, total, total) | {"specificity": None}
 
 
 def overlap_of_counts(hits: int, found: int, true: int, size: int) -> dict[str, float | None]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from cortiflow.bids_specs.records import Record
+from cortiflow.settings import SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Check:
     usual: float
     limit: float  # above or below the usual value
     message: str  # takes the value
-    suffixes: tuple[str, ...] = ("T1w", "T2w", "PDw")
+    suffixes: tuple[str, ...] = SUFFIXES
     whole_brain: bool = False  # it means nothing for a part of one
 
     def severity(self, record: Record) -> float:
@@ -39,8 +40,8 @@ CHECKS = (
     Check("bright_matter", "bright_ml", 0.5, 4, "{:.0f} mL of bright dura, vessels or fat may bend the surfaces", _T1W),
     Check("many_lesions", "lesion_ml", 0, 20, "{:.0f} mL are lesions; check the white surface near them"),
     Check("poor_fit", "template_fit", 0.75, 0.6, "the template fits poorly ({:.2f})", _T1W),
-    Check("poor_fit", "template_fit", 0.6, 0.35, "the template fits poorly ({:.2f})", ("T2w", "PDw")),
-    Check("poor_atlas_fit", "atlas_misfit_pct", 0.3, 3, "{:.0f}% of the brain fits no class of the atlas there"),
+    Check("poor_fit", "template_fit", 0.6, 0.35, "the template fits poorly ({:.2f})", SUFFIXES[1:]),
+    Check("poor_atlas_fit", "atlas_misfit_pct", 0.3, 5, "{:.0f}% of the brain fits no class of the atlas there"),
     Check("missing_cortex", "filled_pct", 10, 50, "{:.0f}% of a region has no thickness, so it is n/a in the tables"),
     Check("cut_off", "coverage", 1, 0.99, "the field of view holds only {:.1%} of the cerebrum"),
     Check("cut_off", "cut_cm2", 0, 3, "the image is blanked through {:.0f} square cm of white matter, as by defacing"),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cortiflow.algorithms.structures.labels import NUMBERS
 from cortiflow.bids_specs.label_files import STRUCTURES, LabelFile, find_label_file, read_aseg, read_structures
 from cortiflow.errors import ScanError
-from cortiflow.reports.overlap import overlap, overlap_of_counts
+from cortiflow.reports.overlap import overlap, overlap_by_lesion, overlap_of_counts
 
 Mask = NDArray[np.bool_]
 _LEAST_IN_VIEW = 0.1  # of the truth; a slab may hold little of a brain, but less means another space
@@ -22,7 +22,9 @@ class Pairing:
     affine: NDArray[Any]
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"structure": name, **overlap(*pair)} for name, pair in self.structures.items()]
+        rows = [{"structure": name, **overlap(*pair)} for name, pair in self.structures.items()]
+        lesions = self.structures.get("lesion")
+        return rows + ([{"structure": "lesion_count", **overlap_by_lesion(*lesions)}] if lesions else [])
 
 
 def pair_up(kind: str, result: LabelFile, truth: LabelFile) -> Pairing:

@@ -6,6 +6,7 @@ from typing import Any
 from nipype import Node, Workflow
 
 from cortiflow import interfaces
+from cortiflow.algorithms.types import DARK_FLUID
 from cortiflow.bids_specs.atlases import find_atlases
 from cortiflow.bids_specs.edits import SEEDS, find_edit, lesion_mask, lesion_masks_of_runs, mask_edits
 from cortiflow.bids_specs.label_files import find_label_file
@@ -52,10 +53,12 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
     scored: dict[str, tuple[Part, str]] = {"mask": (mask, "native_mask_file")}
     tissue = final = structures = cortex = None
     if "tissue" in wanted:
-        labelled = "structures" in wanted and scan.suffix == "T1w"
+        labelled = "structures" in wanted
         final = tissue = graph.add_tissue(mask, export=not labelled)
         if labelled:
             final = structures = graph.add_structures(mask, tissue, base)
+            if scan.suffix in DARK_FLUID:
+                scored["lesion"] = (graph.add_lesions(mask, tissue, structures), "labels_file")
         scored["dseg"] = (final, "dseg_file")
         if "cortex" in wanted:
             cortex = graph.add_cortex(mask, tissue, structures, base)
@@ -110,7 +113,7 @@ class _Graph:
             edits=mask_edits(scan, settings.edits_dir),
             parameters=settings.parameters,
             second_inversion_file=scan.second_inversion,
-            alignment=base.alignment() if base else None,
+            alignment=base.alignment(scan.suffix) if base else None,
         )
         self._connect(self._source, mask, "scan_file", "lesion_file")
         self._add_review(interfaces.ReviewMask(), "mask", mask, (mask, ("priors_file", "affine_file")))
@@ -123,15 +126,19 @@ class _Graph:
             seeds_file=find_edit(self._scan, self._settings.edits_dir, SEEDS),
             parameters=self._settings.parameters,
             export=export,
+            partners={other.suffix: other.path for other in self._scan.partners},
         )
         self._connect(self._source, tissue, "scan_file", "lesion_file")
-        self._connect(mask, tissue, "conformed_file", "priors_file", "mask_file", "native_mask_file", *WARP)
+        self._connect(mask, tissue, "conformed_file", "flattened_file", "priors_file", "mask_file", *WARP)
+        self._connect(mask, tissue, "native_mask_file", "slice_mm")
         sources = ((mask, ("priors_file",)), (tissue, ("fractions_file", "gain_file")))
         self._add_review(interfaces.ReviewTissue(), "tissue", mask, *sources)
         return tissue
 
     def add_structures(self, mask: Workflow, tissue: Workflow, base: Base | None) -> Workflow:
-        structures = init_structures_wf(shared=base.outputs["segment"].measures if base else None)
+        structures = init_structures_wf(
+            shared=base.outputs["segment"].measures if base else None, contrast=self._scan.suffix
+        )
         self._connect(self._source, structures, "scan_file", "lesion_file")
         self._connect(mask, structures, "conformed_file", "flattened_file", "priors_file", "native_mask_file")
         self._connect(mask, structures, "coverage", *WARP)
@@ -139,6 +146,14 @@ class _Graph:
         found = (structures, ("structures_file", "intracranial_file"))
         self._add_review(interfaces.ReviewStructures(), "structures", mask, found)
         return structures
+
+    def add_lesions(self, mask: Workflow, tissue: Workflow, structures: Workflow) -> Node:
+        export = Node(interfaces.ExportLesions(), "export_lesions")
+        self._connect(self._source, export, "scan_file")
+        self._connect(tissue, export, "lesions_file")
+        self._connect(structures, export, "structures_file")
+        self._add_review(interfaces.ReviewLesions(), "lesions", mask, (tissue, ("lesions_file", "flair_file")))
+        return export
 
     def add_cortex(self, mask: Workflow, tissue: Workflow, structures: Workflow | None, base: Base | None) -> Workflow:
         settings, atlases = self._settings, find_atlases(self._settings.atlases)

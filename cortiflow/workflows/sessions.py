@@ -20,11 +20,13 @@ class Base:
     outputs: Mapping[str, Any]  # of its nodes, by their names
     pose: list[list[float]]
 
-    def alignment(self) -> interfaces.CarryAlignment:
+    def alignment(self, contrast: str = "T1w") -> interfaces.CarryAlignment:
         align, made = self.outputs["align"], self.outputs["subject_template"]
         warp = {field: getattr(align, field) for field in WARP}
         fit = align.measures["template_fit"]
-        return interfaces.CarryAlignment(pose=self.pose, fit=fit, sessions=len(made.poses), doubts=made.flags, **warp)
+        return interfaces.CarryAlignment(
+            pose=self.pose, fit=fit, sessions=len(made.poses), doubts=made.flags, contrast=contrast, **warp
+        )
 
     def follow(self, interface: type[Step], source: str, *names: str) -> Step:
         """A step with the template's image, and with these outputs of one of its nodes."""

@@ -63,6 +63,7 @@ def init_mask_wf(
         "mask_file",
         "native_mask_file",
         "flattened_file",
+        "slice_mm",
         *WARP,
     )
     conform = Node(
@@ -80,7 +81,7 @@ def init_mask_wf(
         (flatten, align, [("out_file", "in_file")]),
         (inputnode, finish, same("scan_file")),
         (conform, finish, [("out_file", "conformed_file")]),
-        (conform, outputnode, [("out_file", "conformed_file")]),
+        (conform, outputnode, [("out_file", "conformed_file"), *same("slice_mm")]),
         (flatten, outputnode, [("out_file", "flattened_file")]),
         (align, outputnode, same("priors_file", "coverage", *WARP)),
         (finish, outputnode, same("mask_file", "native_mask_file")),
@@ -109,20 +110,40 @@ def init_tissue_wf(
     name: str = "tissue",
     lesion_file: Path | None = None,
     export: bool = True,
+    partners: Mapping[str, Path] | None = None,
 ) -> Workflow:
-    """From the outputs of the mask stage to tissue fractions and labels. The structures stage has its own `export`."""
-    taken = ("scan_file", "conformed_file", "priors_file", "mask_file", "native_mask_file", *WARP)
-    inputnode = _inputnode(*taken, lesion_file=lesion_file)
+    """From the outputs of the mask stage to tissue fractions and labels. The structures stage has its own `export`.
+
+    `partners` are a FLAIR or a T2w of the session, by suffix. They join the fit of a T1w.
+    """
+    taken = ("scan_file", "conformed_file", "flattened_file", "priors_file", "mask_file", "native_mask_file", *WARP)
+    inputnode = _inputnode(*taken, "slice_mm", lesion_file=lesion_file)
     outputnode = fields(
-        "outputnode", "fractions_file", "gain_file", "lesions_file", "labels_file", "dseg_file", "tissue_files"
+        "outputnode",
+        "fractions_file",
+        "gain_file",
+        "lesions_file",
+        "labels_file",
+        "dseg_file",
+        "tissue_files",
+        "flair_file",
     )
     classify = Node(tuned(method, parameters, contrast=contrast), "classify")
 
     workflow = Workflow(name)
     workflow.connect([
         (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file", "lesion_file", *WARP)]),
+        (inputnode, classify, same("slice_mm")),
         (classify, outputnode, same("gain_file", "lesions_file", "labels_file")),
     ])  # fmt: skip
+    for suffix, path in (partners or {}).items():
+        coregister = Node(interfaces.Coregister(other_file=path, other_contrast=suffix), f"coregister_{suffix}")
+        given = [("out_file", f"{suffix.lower()}_file"), ("slice_mm", f"{suffix.lower()}_slice_mm")]
+        workflow.connect([
+            (inputnode, coregister, same("scan_file", "flattened_file", "mask_file", "priors_file", "affine_file")),
+            (coregister, classify, given),
+            *[(coregister, outputnode, [("out_file", "flair_file")])] * (suffix == "FLAIR"),
+        ])  # fmt: skip
     final = classify
     if seeds_file:
         final = Node(tuned("seeds", parameters, seeds_file=seeds_file), "apply_seeds")
@@ -144,9 +165,13 @@ def _export_tissue(workflow: Workflow, contrast: str, *, gain: Node, fractions: 
 
 
 def init_structures_wf(
-    *, name: str = "structures", lesion_file: Path | None = None, shared: Mapping[str, float] | None = None
+    *,
+    name: str = "structures",
+    lesion_file: Path | None = None,
+    shared: Mapping[str, float] | None = None,
+    contrast: str = "T1w",
 ) -> Workflow:
-    """From the tissue of a T1w scan to its structures, and to tissue maps that agree with them."""
+    """From the tissue of a scan to its structures, and to tissue maps that agree with them."""
     taken = (
         "scan_file",
         "conformed_file",
@@ -161,13 +186,13 @@ def init_structures_wf(
     given = ("structures_file", "brightness_file", "fractions_file", "intracranial_file", "unmeasured", "measures")
     inputnode = _inputnode(*taken, *WARP, "native_mask_file", lesion_file=lesion_file)
     outputnode = fields("outputnode", *given, "dseg_file", "tissue_files")
-    segment = Node(interfaces.SegmentStructures(), "segment")
+    segment = Node(interfaces.SegmentStructures(contrast=contrast), "segment")
     if shared is not None:
         segment.inputs.shared = dict(shared)
 
     workflow = Workflow(name)
     workflow.connect([(inputnode, segment, same(*taken, *WARP, "lesion_file")), (segment, outputnode, same(*given))])
-    _export_tissue(workflow, "T1w", gain=inputnode, fractions=segment)
+    _export_tissue(workflow, contrast, gain=inputnode, fractions=segment)
     return workflow
 
 

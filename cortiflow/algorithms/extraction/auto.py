@@ -20,7 +20,7 @@ from cortiflow.algorithms.numerics.morphology import (
 )
 from cortiflow.algorithms.tissue.levels import Levels, template_levels
 from cortiflow.algorithms.tissue.meninges import beyond_cortex
-from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, Contrast, FloatArray, Spacing
+from cortiflow.algorithms.types import CSF, DARK_FLUID, GM, WM, BoolArray, Contrast, FloatArray, Spacing
 
 _MARGIN_MM = 5.0  # of the box, beyond the reach
 _WHITE_MM = 1.0  # no white matter lies less deep
@@ -31,6 +31,7 @@ _CORE_MM = 10.0  # white matter is what connects to this depth
 _FROM_WHITE_MM = 8.0  # no cortex lies further from white matter
 _VISIBLE_FLUID = 1.1  # of GM; darker fluid gives no edge in T2w and PDw
 _FAT = 1.2  # in T1w: above WM by so many steps from GM to WM
+_FLAIR_FAT = 1.4  # of GM
 _BONE = 0.75  # of WM, in T2w and PDw
 _SCALP = 1.25  # of GM, where fluid gives no edge
 
@@ -50,7 +51,7 @@ def auto(
     priors, depth = priors.cropped(box), -signed_distance(expected[box], spacing, _CORE_MM + 2 * max(spacing))
     image = evened(image[box], expected[box], spacing, priors)
     levels = template_levels(image, depth > _LEVELS_MM, priors)
-    if contrast != "T1w" and levels[CSF] < _VISIBLE_FLUID * levels[GM]:
+    if contrast not in DARK_FLUID and levels[CSF] < _VISIBLE_FLUID * levels[GM]:
         reach_mm = 0.0  # the intensities end at the skull and not at the cortex, so the template must do
 
     tissue = _tissue_like(image, levels, contrast) & (depth > -reach_mm)
@@ -67,6 +68,8 @@ def _tissue_like(image: FloatArray, levels: Levels, contrast: Contrast) -> BoolA
     grey, white, fluid = levels
     if contrast == "T1w":
         return (image > (fluid + grey) / 2) & (image < white + _FAT * (white - grey))
+    if contrast == "FLAIR":
+        return (image > (fluid + white) / 2) & (image < _FLAIR_FAT * grey)
     upper = (grey + fluid) / 2 if fluid >= _VISIBLE_FLUID * grey else _SCALP * grey
     return (image > _BONE * white) & (image < upper)
 

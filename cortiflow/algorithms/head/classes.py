@@ -1,5 +1,6 @@
 """Each label's centroid, spread and partial volume, learnt from the scan (after Van Leemput et al. 2003)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,12 +38,14 @@ _MIXED: dict[int, dict[int, float]] = {
     Label.DIENCEPHALON: {GREY: 0.3, FLUID: 0.05},
 }
 _MINORITIES = (0.15, 0.3, 0.45)  # the neighbour's part of a mixed voxel
+_THIN_MM = 2.0  # those shares hold for slices up to this thickness
 _GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no one level fits; each has a histogram
 # Their faint borders must not move the atlas, or it would squeeze their bright parts out: to it, they are this white.
 _TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}
 ANY_FLUID = 0.05  # its prior where the atlas has none, so that atrophy shows
 _ANATOMY = 0.25  # of the step from GM to WM: how much a class varies without noise
 _MENINGES, _ENHANCING = 0.04, 0.15  # of the CSF around the brain: dura that looks grey, and what has any brightness
+_HYPERINTENSE, _LESIONED = 1.45, 0.1  # a lesion's brightness in FLAIR, relative to WM; and its prior there
 _MASKED_WRONGLY = 0.3  # the odds of skull and scalp within the brain mask
 _OUTER_BLUR = 0.04  # of the bright end
 _OUTLIER = 0.003  # the density of what no class explains
@@ -92,14 +95,22 @@ def learn(
     spread = np.sqrt(noise**2 + (_ANATOMY * (white - grey)) ** 2 + bins.widths**2)
 
     inside = {label: _with_mixtures(bins, centroids, label, spread) for label in _MIXED}
-    inside |= {label: bins.smoothed(expected[bins.inside, label], 0.6 * spread) for label in _GRADED}
+    inside |= {label: bins.smoothed_first(expected[bins.inside, label], 0.6 * spread) for label in _GRADED}
     inside[Label.LESION] = bins.gaussian(0.8 * grey + 0.2 * white, 2 * spread)
-    inside[Label.PLEXUS] = bins.gaussian((2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
+    inside[Label.PLEXUS] = bins.gaussian(plexus := (2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
+    for axis in range(1, len(bins.shape)):
+        for label in inside:
+            own = centroids.get(label, plexus if label == Label.PLEXUS else grey)
+            inside[label] *= _averaged(bins, own, (white, grey, fluid), spread, axis)
+    if (hyperintense := (grey > white) & (white > fluid)).any():  # as in FLAIR. Lesions must not draw the atlas
+        centre = np.where(hyperintense, _HYPERINTENSE * white, (grey + white) / 2 + 0.25 * (fluid - white))
+        width = np.hypot(np.where(hyperintense, 0.15 * white, 0.2 * (fluid - white)), spread)
+        inside[Label.LESION] = np.prod([bins.gaussian(centre, width, axis) for axis in range(len(centre))], axis=0)
+        for label in (WHITE, Label.BRAINSTEM, Label.CEREBELLAR_WHITE):
+            inside[label] += _LESIONED * inside[Label.LESION]
     anything = 0.5 ** len(bins.units)  # marrow, fat and enhancing dura may have any brightness
-    meninges, meningeal = (
-        _MENINGES * bins.gaussian(grey, 2 * spread) + _ENHANCING * anything,
-        np.zeros(len(expected), bool),
-    )
+    meninges = 2 * anything * _MENINGES * bins.gaussian(grey, 2 * spread) + _ENHANCING * anything
+    meningeal = np.zeros(len(expected), bool)
     meningeal[bins.inside] = meninges > (1 - _MENINGES) * inside[Label.CSF]
     inside[Label.CSF] = (1 - _MENINGES) * inside[Label.CSF] + meninges
 
@@ -140,9 +151,19 @@ def _centroids(bins: Bins, pure: FloatArray, placed: bool) -> dict[int, FloatArr
 
 
 def _with_mixtures(bins: Bins, centroids: dict[int, FloatArray], label: int, spread: FloatArray) -> FloatArray:
-    own = centroids[label]
-    density = (1 - sum(_MIXED[label].values())) * bins.gaussian(own, spread)
+    """In the first contrast. A slice is the average of all that it cuts, so a thick one has fewer pure voxels."""
+    own, purity = centroids[label], 1 - sum(_MIXED[label].values())
+    pure = purity ** max(1.0, bins.slices_mm[0] / _THIN_MM)
+    density = pure * bins.gaussian(own, spread)
     for other, share in _MIXED[label].items():
         for part in _MINORITIES:
-            density += share / len(_MINORITIES) * bins.gaussian(own + part * (centroids[other] - own), spread)
+            weight = share * ((1 - pure) / (1 - purity)) / len(_MINORITIES)
+            density += weight * bins.gaussian(own + part * (centroids[other] - own), spread)
     return density
+
+
+def _averaged(bins: Bins, own: FloatArray, others: Sequence[FloatArray], spread: FloatArray, axis: int) -> FloatArray:
+    """In a further contrast, whose voxels lie elsewhere: one that is thick may hold mostly another tissue."""
+    parts = np.multiply(_MINORITIES, np.clip(bins.slices_mm[axis], _THIN_MM, 2 * _THIN_MM) / _THIN_MM)
+    mixed = [bins.gaussian(own + part * (other - own), spread, axis) for other in others for part in parts]
+    return np.asarray(np.mean(mixed, axis=0))

@@ -3,6 +3,7 @@
 It assumes no contrast, and takes any number of them (after Ashburner and Friston 2005, and Puonti et al. 2016).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,10 +51,11 @@ def fit_head(
     levels: tuple[Level, ...] = LEVELS,
     smoothness_mm: float = 20.0,
     max_iterations: int = 100,
+    slices_mm: Sequence[float] = (),
 ) -> HeadFit:
     """Fit to `images` (contrasts, x, y, z) that have lost most of their bias. The brain's classes lie within `mask`."""
     spacing, classes, pose = spacing_of(affine), None, None
-    bins, purity = Bins(images[:, ::2, ::2, ::2][:, mask[::2, ::2, ::2]]), _purity(images, mask, spacing)
+    bins, purity = Bins(images[:, ::2, ::2, ::2][:, mask[::2, ::2, ::2]], slices_mm), _purity(images, mask, spacing)
     for level in levels:
         stride = max(1, round(level.stride_mm / max(spacing)))
         every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)

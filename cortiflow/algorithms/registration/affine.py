@@ -20,7 +20,7 @@ from cortiflow.algorithms.registration.head_model import (
     HeadModel,
     detail_correlation,
 )
-from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, spacing_of, volume_ml
+from cortiflow.algorithms.types import DARK_FLUID, Affine, BoolArray, Contrast, FloatArray, spacing_of, volume_ml
 
 _CENTRE_MM = np.array([0.0, -20.0, 10.0])  # of the template's brain
 _RADIUS_MM = 60.0  # turns a change of the matrix into millimetres moved, so parameters weigh alike
@@ -70,8 +70,8 @@ def register_affine(
     core = _core(head)
     # Fat, and the fluid of T2w and PDw scans, vary too much between heads: what they share is a bright
     # brain in a dark skull.
-    ceiling = np.percentile(image[core], (90 if contrast == "T1w" else 60) if by_skull else 97)
-    outline: Contrast = "T1w" if contrast == "T1w" else "PDw"
+    ceiling = np.percentile(image[core], (90 if contrast in DARK_FLUID else 60) if by_skull else 97)
+    outline: Contrast = contrast if contrast in DARK_FLUID else "PDw"
     level = partial(_level, affine, model, outline) if by_skull else partial(_detail_level, affine, model, contrast)
     finalists = []
     for view in _views(np.minimum(image / (ceiling + 1e-6), 1), head):

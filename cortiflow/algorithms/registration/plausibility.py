@@ -1,16 +1,23 @@
 """Whether the template has found a brain, and what to try when it has not."""
 
+from dataclasses import replace
 from functools import partial
 
-from cortiflow.algorithms.anatomy import Template
-from cortiflow.algorithms.registration.alignment import Alignment, align
-from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray
+import numpy as np
+
+from cortiflow.algorithms.anatomy import Template, Zone
+from cortiflow.algorithms.numerics.sampling import scaling
+from cortiflow.algorithms.registration.alignment import Alignment, align, carry_priors
+from cortiflow.algorithms.tissue.levels import template_levels
+from cortiflow.algorithms.types import GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
 
 # A likeness below the first figure is worth a second search, and below the second it is no brain.
 # Brains score 0.4 to 0.6, or 0.3 to 0.4 in the faint contrast of PDw; other objects under 0.1.
-_DOUBTFUL: dict[Contrast, float] = {"T1w": 0.35, "T2w": 0.3, "PDw": 0.22}
+_DOUBTFUL: dict[Contrast, float] = {"T1w": 0.35, "T2w": 0.3, "PDw": 0.22, "FLAIR": 0.25}
 _NO_BRAIN = 0.17
 _MOST_TURN_DEGREES = 60.0  # no head lies so in a coil. A reversed axis looks like half a turn
+_SAMPLE_MM, _CLEARLY = 4.0, 1.05  # a ratio of two tissues' levels
+_LESION = 1.25  # of WM; in T1w, no white matter is so bright
 _MOST_EMPTY = 0.3  # the share of the brain that may be as dark as air: ventricles, or a resection
 
 
@@ -32,7 +39,24 @@ def align_persistently(
     if _margin(best) < 0:
         other = attempt("T2w" if contrast == "T1w" else "T1w")
         best = other if _margin(other) >= 0 else best
-    return best
+    return replace(best, contrast=_contrast_shown(image, affine, template, best))
+
+
+def _contrast_shown(image: FloatArray, affine: Affine, template: Template, alignment: Alignment) -> Contrast:
+    """Dark CSF makes T1w and FLAIR fit each other's model, so the tissues' order must tell. A PDw may have any."""
+    stride = max(1, round(_SAMPLE_MM / max(spacing_of(affine))))
+    few = image[::stride, ::stride, ::stride]
+    priors = carry_priors(alignment, template, affine @ scaling(stride), few.shape)
+    brain = (priors.tissues.sum(axis=0) > 0.5) & (few > 0)
+    if alignment.contrast == "PDw" or alignment.likeness < _NO_BRAIN or not brain.any():
+        return alignment.contrast
+    grey, white, fluid = template_levels(few, brain, priors)
+    limbic = brain & (priors.zones == Zone.HIPPOCAMPUS) & (priors.tissues[GM] > 0.5)
+    solid = float(np.median(few[limbic])) if limbic.any() else grey  # in thick slices, CSF darkens all cortex
+    if alignment.contrast == "FLAIR":
+        brightest = np.percentile(few[brain & (priors.tissues[WM] > 0.9)], 98) if priors.tissues[WM].max() > 0.9 else 0
+        return "T1w" if _CLEARLY**2 * max(grey, solid) < white and brightest < _LESION * white else "FLAIR"
+    return "FLAIR" if (grey + solid) / 2 > _CLEARLY * white and white > _CLEARLY * fluid else alignment.contrast
 
 
 def doubts(alignment: Alignment, named: Contrast) -> dict[str, str]:
@@ -51,7 +75,7 @@ def doubts(alignment: Alignment, named: Contrast) -> dict[str, str]:
 def objection(alignment: Alignment, named: Contrast) -> str:
     """Why the scan cannot be processed as a brain of the named contrast. Empty if it can."""
     remedy = "If it is one, give its mask with --edits."
-    if alignment.contrast != named:
+    if alignment.contrast != named and (named, alignment.contrast) != ("FLAIR", "T1w"):  # low fields blur those two
         return f"it is named {named}, but its contrast is that of {alignment.contrast}. Rename it."
     if alignment.empty > _MOST_EMPTY:
         return f"no brain was found: {alignment.empty:.0%} of the likeliest place is empty. Is it an MRI of a head?"

@@ -10,7 +10,7 @@ from cortiflow.algorithms.numerics.sampling import resample, sample, scaling, tr
 from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.registration.plausibility import align_persistently, objection
 from cortiflow.algorithms.registration.rigid import Detail, nearest_rigid, register_rigid
-from cortiflow.algorithms.types import GM, WM, Affine, FloatArray, Shape
+from cortiflow.algorithms.types import GM, WM, Affine, Contrast, FloatArray, Shape
 
 _POINT_MM = 3
 _SHARPENING = np.array([7 / 6, -1 / 12])  # undoes the mean blur of a linear interpolation
@@ -31,9 +31,9 @@ class Head:
         return self.brain.mean(axis=1)
 
 
-def find_head(flat: FloatArray, affine: Affine, template: Template) -> Head:
-    """In a conformed and flattened T1w scan."""
-    alignment, tissues = align_persistently(flat, affine, template, "T1w"), template.tissues
+def find_head(flat: FloatArray, affine: Affine, template: Template, contrast: Contrast = "T1w") -> Head:
+    """In a conformed and flattened scan."""
+    alignment, tissues = align_persistently(flat, affine, template, contrast), template.tissues
     few = tissues[:, ::_POINT_MM, ::_POINT_MM, ::_POINT_MM]
     inside = few[GM] + few[WM] > 0.5
     points = transform(template.affine @ scaling(_POINT_MM), np.argwhere(inside).T.astype(float))
@@ -42,9 +42,9 @@ def find_head(flat: FloatArray, affine: Affine, template: Template) -> Head:
         voxels = transform(np.linalg.inv(affine), alignment.into_scan(points[:, few[tissue][inside] > 0.9][:, ::4]))
         values = sample(flat, voxels)[within(voxels, flat.shape)]
         levels.append(float(np.median(values)) if values.size else 0.0)
-    contrast = 1 - levels[0] / max(levels[1], 1e-6)
+    step = abs(1 - levels[0] / max(levels[1], 1e-6))
     brain = transform(alignment.to_scan, points)
-    return Head(Detail.of(flat, affine), alignment.to_scan, brain, alignment.fit, contrast, objection(alignment, "T1w"))
+    return Head(Detail.of(flat, affine), alignment.to_scan, brain, alignment.fit, step, objection(alignment, contrast))
 
 
 def match(fixed: Head, moving: Head) -> tuple[Affine, float]:

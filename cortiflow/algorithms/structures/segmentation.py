@@ -11,6 +11,7 @@ from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
 _MAJORITY = 0.52  # of a fraction, still when it is stored in 8 bits
+_GREY_LEVEL = 0.7
 _BRIGHTEST = 1.12  # vessels are cut off here
 
 
@@ -33,6 +34,11 @@ def structures_of(
     found[among(found, Label.CAPSULE, Label.LESION)] = Label.WHITE
     found[lesions & (found == Label.WHITE)] = Label.LESION
     return found
+
+
+def as_t1w(fractions: FloatArray) -> FloatArray:
+    """What a T1w scan of these fractions would show."""
+    return FLUID_LEVEL + (_GREY_LEVEL - FLUID_LEVEL) * fractions[GM] + (1 - FLUID_LEVEL) * fractions[WM]
 
 
 def brightness_of(corrected: FloatArray, fractions: FloatArray, labels: IntArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """From a masked scan to tissue fractions and a bias field, by either method."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,11 +16,18 @@ from cortiflow.algorithms.numerics.diffusion import perona_malik
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label, among
 from cortiflow.algorithms.tissue.afcm import afcm
+from cortiflow.algorithms.tissue.bright_lesions import bright_lesions
 from cortiflow.algorithms.tissue.dual_front import dual_front
 from cortiflow.algorithms.tissue.lesions import whiten_lesions, whiten_marked
 from cortiflow.algorithms.tissue.levels import Levels, pure_levels, template_levels
 from cortiflow.algorithms.tissue.meninges import remove_bare_white, remove_meninges
-from cortiflow.algorithms.tissue.partial_volume import agreeing_with, make_pure, mixture_fractions, on_the_cortexs_scale
+from cortiflow.algorithms.tissue.partial_volume import (
+    agreeing_with,
+    make_pure,
+    mixture_fractions,
+    on_the_cortexs_scale,
+    unmix_cortex_from_fluid,
+)
 from cortiflow.algorithms.types import CSF, DARK_TO_BRIGHT, GM, WM, Affine, BoolArray, Contrast, FloatArray, Spacing
 from cortiflow.errors import ScanError
 
@@ -36,6 +44,8 @@ class Anatomy:
     warp: Warp
     priors: Priors
     affine: Affine
+    others: Mapping[Contrast, FloatArray] = field(default_factory=dict)  # more contrasts; 0 outside their view
+    slices_mm: tuple[float, ...] = ()  # the thickness of the scan's slices, and of the others'
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ class TissueFit:
     levels: Levels
     noise: float  # its standard deviation
     doubts: dict[str, str]  # a short code, and the cause
-    lesions: BoolArray | None = None  # of the white matter; only T1w with the atlas shows them
+    lesions: BoolArray | None = None  # of the white matter; only T1w and FLAIR with the atlas show them
     labelling: Labelling | None = None
     misfit: float | None = None  # of the atlas
 
@@ -57,6 +67,7 @@ class _Fit:
     levels: Levels
     converged: bool
     head: HeadFit | None = None
+    others: Mapping[Contrast, FloatArray] = field(default_factory=dict)  # corrected too
 
 
 def classify_afcm(
@@ -134,10 +145,29 @@ def _fit(
         grey, white, fluid = map(float, fuzzy.centroids[np.argsort(DARK_TO_BRIGHT[contrast])])
         levels = pure_levels(image / fuzzy.gain, sound, (grey, white, fluid))
         return _Fit(image / fuzzy.gain, gain * fuzzy.gain, levels, fuzzy.converged)
+    others = [_evened(other, image, sound, spacing, anatomy.priors) for other in anatomy.others.values()]
     placed = (anatomy.affine, anatomy.warp, anatomy.atlas, mask & ~sound)
-    head = fit_head(image[None], mask, *placed, smoothness_mm=smoothness_mm, max_iterations=max_iterations)
+    head = fit_head(
+        np.stack([image, *others]),
+        mask,
+        *placed,
+        smoothness_mm=smoothness_mm,
+        max_iterations=max_iterations,
+        slices_mm=anatomy.slices_mm,
+    )
     grey, white, fluid = (float(head.classes.centroids[label][0]) for label in (Label.CORTEX, Label.WHITE, Label.CSF))
-    return _Fit(image / head.gains[0], gain * head.gains[0], (grey, white, fluid), head.converged, head)
+    corrected = {name: other / own for name, other, own in zip(anatomy.others, others, head.gains[1:], strict=True)}
+    return _Fit(image / head.gains[0], gain * head.gains[0], (grey, white, fluid), head.converged, head, corrected)
+
+
+def _evened(other: FloatArray, first: FloatArray, sound: BoolArray, spacing: Spacing, priors: Priors) -> FloatArray:
+    """Another contrast without its noise and bias. Outside its view it is what the `first` makes one expect."""
+    seen = sound & (other > 0)
+    flat = denoise(other, noise_sigma(other, seen))
+    flat /= tissue_gain(flat, np.ones_like(flat), seen, spacing, priors, levels := template_levels(flat, seen, priors))
+    known, unseen = template_levels(first, seen, priors), other == 0
+    flat[unseen] = np.interp(first[unseen], np.sort(known), np.take(levels, np.argsort(known)))
+    return flat
 
 
 def _finished(
@@ -154,16 +184,24 @@ def _finished(
     if not (anatomy and fit.head):
         fractions = mixture_fractions(fit.corrected, mask, fit.levels) if fractions is None else fractions
         return TissueFit(fractions, fit.gain, fit.levels, noise, _doubts(fit, contrast, noise, fractions), marked)
-    found, lesions = label_head(fit.head, fit.corrected[None], mask, anatomy.affine, anatomy.atlas), None
+    images, lesions = {contrast: fit.corrected, **fit.others}, None
+    found = label_head(fit.head, np.stack([*images.values()]), mask, anatomy.affine, anatomy.atlas)
     if fractions is None:
         centroids = {label: float(level[0]) for label, level in fit.head.classes.centroids.items()}
         evened = on_the_cortexs_scale(fit.corrected, found.labels, centroids, fit.levels)
         fractions = mixture_fractions(evened, mask, fit.levels)
+    if contrast == "FLAIR":
+        unmix_cortex_from_fluid(fractions, fit.corrected, found.labels, fit.levels, spacing)
     make_pure(fractions, foreign := mask & among(found.labels, *NOT_INTRACRANIAL), CSF)
     if contrast == "T1w":
         remove_meninges(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
         remove_bare_white(fractions, fit.corrected, fit.levels, foreign, anatomy.priors, spacing)
         lesions = whiten_lesions(fractions, fit.corrected, fit.levels, anatomy.priors, spacing)
+    if "FLAIR" in images:
+        white = float(fit.head.classes.centroids[Label.WHITE][list(images).index("FLAIR")])
+        lesions = bright_lesions(images["FLAIR"], white, found, spacing)
+        make_pure(fractions, lesions, WM)
+        found.labels[lesions] = Label.LESION
     if marked is not None:
         whiten_marked(fractions, marked, anatomy.priors)
         lesions = marked if lesions is None else lesions | marked

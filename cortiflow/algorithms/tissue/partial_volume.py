@@ -4,16 +4,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import Label
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, VENTRICLES, Label, among
 from cortiflow.algorithms.tissue.levels import Levels
-from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 
 _OWN_LEVELS = {  # whose centroids are a label's grey and white
     **{label: (label, Label.WHITE) for label in (Label.THALAMUS, Label.CAUDATE, Label.PUTAMEN, Label.ACCUMBENS)},
     **dict.fromkeys((Label.CEREBELLAR_CORTEX, Label.CEREBELLAR_WHITE), (Label.CEREBELLAR_CORTEX, Label.WHITE)),
     Label.BRAINSTEM: (Label.CORTEX, Label.BRAINSTEM),
 }
+_WHITISH = (
+    *(Label.WHITE, Label.CAPSULE, Label.LESION, *CALLOSUM_PARTS),
+    *(Label.CEREBELLAR_WHITE, Label.BRAINSTEM, Label.DIENCEPHALON),
+)
 _MOST_SHIFT = 0.6  # of the step from GM to WM
 
 
@@ -29,6 +34,17 @@ def mixture_fractions(image: FloatArray, mask: BoolArray, levels: Levels) -> Flo
         return fractions * inside
 
     return voxelwise(unmix, image, mask)
+
+
+def unmix_cortex_from_fluid(
+    fractions: FloatArray, image: FloatArray, labels: IntArray, levels: Levels, spacing: Spacing
+) -> None:
+    """In FLAIR a mixture of GM and CSF looks like WM, so only the labels can tell where there is any."""
+    white = among(labels, *_WHITISH)
+    grey = np.clip((image - np.float32(levels[CSF])) / np.float32(levels[GM] - levels[CSF] + 1e-9), 0, 1)
+    bordering = dilate(white, max(spacing), spacing) & (image > levels[WM])
+    outer = occupied_by(fractions) & ~white & ~bordering & ~among(labels, *VENTRICLES)
+    fractions[:, outer] = grey[outer], np.zeros(np.count_nonzero(outer)), 1 - grey[outer]
 
 
 def on_the_cortexs_scale(

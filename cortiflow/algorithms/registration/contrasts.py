@@ -1,0 +1,48 @@
+"""Rigid registration of another contrast to a T1w scan, which is first painted in that contrast."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from cortiflow.algorithms.anatomy import Priors
+from cortiflow.algorithms.numerics.filters import local_mean
+from cortiflow.algorithms.numerics.morphology import erode
+from cortiflow.algorithms.numerics.sampling import resample, scaling, transform
+from cortiflow.algorithms.registration.head_model import TYPICAL_BRIGHTNESS
+from cortiflow.algorithms.registration.rigid import Detail, register_rigid
+from cortiflow.algorithms.tissue.levels import template_levels
+from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
+
+ONE_HEAD = 0.5  # the agreement that two contrasts of one head exceed, and those of two heads do not reach
+_GRID_MM = 2.0
+_DEPTH_MM = 4.0  # the skull looks different in each contrast
+_BINS = 32
+
+
+def register_contrast(
+    t1w: FloatArray,
+    mask: BoolArray,
+    priors: Priors,
+    affine: Affine,
+    other: FloatArray,
+    other_affine: Affine,
+    contrast: Contrast,
+    start: Affine,
+) -> tuple[Affine, float]:
+    """The map from the T1w's millimetres to the other scan's, and the correlation of their detail."""
+    stride = max(1, round(_GRID_MM / max(spacing_of(affine))))
+    every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
+    levels, order = template_levels(t1w[every], mask[every], priors.cropped(every)), [CSF, GM, WM]
+    typical = np.interp(t1w, np.take(levels, order), np.take(TYPICAL_BRIGHTNESS[contrast], order))
+    inside = erode(mask[every], _DEPTH_MM, spacing_of(grid))
+    points, moving = transform(grid, np.argwhere(inside)[::3].T.astype(float)), Detail.of(other, other_affine)
+
+    def detail(painted: FloatArray) -> Detail:
+        return Detail.of(np.where(mask, painted, 0.3 * np.median(painted[every][inside])).astype(np.float32), affine)
+
+    pose, _ = register_rigid(detail(typical), moving, points, start)
+    found = resample(other, np.linalg.inv(other_affine) @ pose @ grid, inside.shape)
+    found /= local_mean(found, mask[every], 25.0, spacing_of(grid)) + np.float32(1e-6)
+    bins = np.clip(t1w * np.float32(0.8 * _BINS / (levels[WM] + 1e-6)), 0, _BINS - 1).astype(np.uint8)
+    sums, counts = (np.bincount(bins[every][inside], weights, _BINS) for weights in (found[inside], None))
+    learnt = gaussian_filter1d(sums, 1.0) / (gaussian_filter1d(counts.astype(float), 1.0) + 1e-6)
+    return register_rigid(detail(learnt.take(bins)), moving, points, pose)

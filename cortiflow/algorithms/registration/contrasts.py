@@ -12,7 +12,7 @@ from cortiflow.algorithms.registration.rigid import Detail, register_rigid
 from cortiflow.algorithms.tissue.levels import template_levels
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
 
-ONE_HEAD = 0.5  # the agreement that two contrasts of one head exceed, and those of two heads do not reach
+ONE_HEAD = 0.6  # scans of one head agree by 0.83 or more, but for one of 64 mT; those of two heads by up to 0.49
 _GRID_MM = 2.0
 _DEPTH_MM = 4.0  # the skull looks different in each contrast
 _BINS = 32

@@ -21,6 +21,9 @@ CHANGED_HEADS = {
 SAME_HEAD_SIZE = ("marrow", "fatsat", "weak", "atrophy", "ventricles", "bias7t")
 SAME_CORTEX = ("weak", "fidget", "perivascular", "realigned")
 _CASES = CHANGED_HEADS | {"cases-raw": ("recons", "aomic1", ("plain", *dict.fromkeys(SAME_HEAD_SIZE + SAME_CORTEX)))}
+FIRST_FLAGS = {"ringing": "motion", "clipped": "clipped", "mni": "template_space", "zip2": "coarse_voxels"}
+SPOILED = {f"spoiled-{name}": ("recons", name, tuple(FIRST_FLAGS)) for name in ("aomic1", "nu")}
+_CASES |= SPOILED
 RESCANS_TOGETHER = ("--atlas", "desikan", "--longitudinal", "--participant-label", "1003", "1005", "1018")
 
 

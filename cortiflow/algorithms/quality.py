@@ -1,4 +1,4 @@
-"""Measures of a scan's quality that need no truth. `reports/quality.py` has their limits."""
+"""Measures of a scan's quality that need no truth. `quality/flags.py` has their limits."""
 
 import numpy as np
 

@@ -15,11 +15,19 @@ MASK_EDITS = {
     "keep_file": "desc-keep_mask.nii",
     "cut_file": "desc-cut_mask.nii",
 }
+LABEL_EDITS = {
+    "aseg_file": "desc-aseg_dseg.nii",
+    "wm_file": "desc-wm_mask.nii",
+    "pialcut_file": "desc-pialcut_mask.nii",
+}
 SEEDS = "seeds.tsv"
 LESION = "label-lesion_roi.nii"
 _WORDS = {  # in a file's name, they show which edit is meant
     "lesion": LESION,
     "keep": MASK_EDITS["keep_file"],
+    "pial": LABEL_EDITS["pialcut_file"],
+    "(?<!aparc)aseg": LABEL_EDITS["aseg_file"],
+    "wm.?mask|^wm": LABEL_EDITS["wm_file"],
     "cut": MASK_EDITS["cut_file"],
     "seed": SEEDS,
     "brain.?mask": MASK_EDITS["replacement_file"],
@@ -50,6 +58,11 @@ def mask_edits(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:
     return {field: path for field, tail in MASK_EDITS.items() if (path := find_edit(scan, edits_dir, tail))}
 
 
+def label_edits(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:
+    tails = LABEL_EDITS | {"seeds_file": SEEDS}
+    return {field: path for field, tail in tails.items() if (path := find_edit(scan, edits_dir, tail))}
+
+
 def _first_lesion_mask(scans: Sequence[Scan], edits_dir: Path | None) -> Path | None:
     found = (find_edit(each, folder, LESION) for folder in (edits_dir, scans[0].path.parent) for each in scans)
     return next(filter(None, found), None)
@@ -67,7 +80,7 @@ def lesion_masks_of_runs(scan: Scan, edits_dir: Path | None) -> dict[int, Path]:
 
 
 def edits_by_tail(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:
-    paths = {tail: find_edit(scan, edits_dir, tail) for tail in (*MASK_EDITS.values(), SEEDS)}
+    paths = {tail: find_edit(scan, edits_dir, tail) for tail in (*MASK_EDITS.values(), *LABEL_EDITS.values(), SEEDS)}
     return {tail: path for tail, path in (paths | {LESION: lesion_mask(scan, edits_dir)}).items() if path}
 
 
@@ -77,7 +90,7 @@ def all_edits(scan: Scan, edits_dir: Path | None) -> list[Path]:
 
 
 def misnamed_edits(scans: Sequence[Scan], edits_dir: Path | None) -> list[str]:
-    """A warning for each file that looks like an edit of one of these scans, and is not used."""
+    """A warning for each file among the edits of these scans that is not used."""
     used, warnings = {path for scan in scans for path in all_edits(scan, edits_dir)}, dict[Path, str]()
     at_the_top = defaultdict(list)
     for path in _listing(edits_dir):
@@ -89,9 +102,10 @@ def misnamed_edits(scans: Sequence[Scan], edits_dir: Path | None) -> list[str]:
         for path in beside * scan.path.parent.match(str(scan.folder)) + among:
             ending = path.name.partition("_")[2] or path.name  # the subject's label may hold any word
             tail = next((tail for word, tail in _WORDS.items() if re.search(word, ending, re.IGNORECASE)), None)
-            if tail and path not in used and entities_of(path.name).get("ses", session) == session:
+            if path not in used and entities_of(path.name).get("ses", session) == session:
                 right = f"{scan.name}_{tail}" + ".gz" * path.name.endswith(".gz")
-                warnings.setdefault(path, f"{path} is not used. To apply it to {scan.label}, name it {right}")
+                remedy = f"To apply it to {scan.label}, name it {right}" if tail else "No edit has such a name."
+                warnings.setdefault(path, f"{path} is not used. {remedy}")
     return list(warnings.values())
 
 

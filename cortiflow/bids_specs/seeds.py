@@ -4,23 +4,43 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from cortiflow.algorithms.structures.labels import STRUCTURES, Label
 from cortiflow.bids_specs.spreadsheets import number, read_table
 from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import ScanError
 
-_COLUMNS = {"x": ["x"], "y": ["y"], "z": ["z"], "tissue": ["tissue", "tissue name", "tissue_name", "label", "class"]}
+_COLUMNS = {
+    "x": ["x"],
+    "y": ["y"],
+    "z": ["z"],
+    "tissue": ["tissue", "tissue name", "tissue_name", "label", "class", "structure"],
+}
+_STRUCTURES = {each.name: int(label) for label, each in STRUCTURES.items()}
+
+
+def _key(name: str) -> str:
+    return re.sub("^(left|right)|[ _-]", "", name.casefold())
+
+
 _TISSUES = {
     **dict.fromkeys(["gm", "grey", "gray", "greymatter", "graymatter"], "GM"),
     **dict.fromkeys(["wm", "white", "whitematter"], "WM"),
     **dict.fromkeys(["csf", "fluid", "cerebrospinalfluid"], "CSF"),
+    **{_key(name): name for name in _STRUCTURES},
+    "cortex": STRUCTURES[Label.CORTEX].name,
+    "ventricle": STRUCTURES[Label.VENTRICLE].name,
 }
 
 
 @dataclass(frozen=True)
 class Seed:
     point_mm: tuple[float, ...]
-    tissue: str  # GM, WM or CSF
+    tissue: str  # GM, WM, CSF, or a structure's name without its side
     line: int
+
+    @property
+    def structure(self) -> int | None:
+        return _STRUCTURES.get(self.tissue)
 
 
 def read_seeds(path: Path) -> list[Seed]:
@@ -32,6 +52,6 @@ def read_seeds(path: Path) -> list[Seed]:
 
 def _seed(line: int, cells: dict[str, str]) -> Seed:
     point = tuple(number(cells[axis], line, axis) for axis in "xyz")
-    if not (tissue := _TISSUES.get(re.sub("[ _-]", "", cells["tissue"].casefold()))):
-        raise TextError(f"line {line}: the tissue {cells['tissue']!r} is unknown. Write GM, WM or CSF.")
+    if not (tissue := _TISSUES.get(_key(cells["tissue"]))):
+        raise TextError(f"line {line}: the tissue {cells['tissue']!r} is unknown. Write GM, WM or CSF, or a structure.")
     return Seed(point, tissue, line)

@@ -12,13 +12,13 @@ from cortiflow.bids_specs.spreadsheets import MissingColumnsError, number, read_
 from cortiflow.bids_specs.text import TextError
 
 _SESSION = ["session_id", "session id", "session", "ses"]
-_PARTICIPANT = [
+PARTICIPANT = [
     word + ending
     for word in ("participant", "subject", "subj", "sub", "patient")
     for ending in ("_id", " id", "id", "")
 ]
 _TIMES = {"acq_time": ["acq_time", "acq time"], "age": ["age", "age (years)", "age_years"]}  # the finer one first
-_ABSENT = ("", "n/a", "na", "nan", "#n/a", "-")
+ABSENT = ("", "n/a", "na", "nan", "#n/a", "-")
 _SPREADSHEET_ZERO, _YEAR = datetime(1899, 12, 30), timedelta(days=365.25)
 _OLDEST = 130
 
@@ -49,11 +49,11 @@ def read_years(path: Path, subject: str, *, shared: bool = False) -> dict[str, f
 
     A `shared` file serves several subjects, and must say whose each row is.
     """
-    read_table(path, {"session_id": _SESSION} | ({"participant_id": _PARTICIPANT} if shared else {}))
+    read_table(path, {"session_id": _SESSION} | ({"participant_id": PARTICIPANT} if shared else {}))
     found = [dict[str, float]()]
     for column, headings in _TIMES.items():
         own = _rows(path, subject, {column: headings})
-        rows = [(line, cells) for line, cells in own if cells[column].casefold() not in _ABSENT]
+        rows = [(line, cells) for line, cells in own if cells[column].casefold() not in ABSENT]
         cells = [(line, each[column]) for line, each in rows]
         times = _dates(cells) if column == "acq_time" else [_age(text, line) for line, text in cells]
         found.append(years := dict[str, float]())
@@ -69,7 +69,7 @@ def _rows(path: Path, subject: str, column: dict[str, list[str]]) -> list[tuple[
     """The subject's own; none if the file lacks the column. Merged cells leave an ID blank: it is the one above."""
     with suppress(MissingColumnsError):
         own, owner = [], ""
-        for line, cells in read_table(path, {"session_id": _SESSION, "participant_id": _PARTICIPANT, **column}):
+        for line, cells in read_table(path, {"session_id": _SESSION, "participant_id": PARTICIPANT, **column}):
             if not (owner := cells["participant_id"] or owner):
                 raise TextError(f"line {line}: the participant is blank, and none stands above. Fill it in.")
             own += [(line, cells)] * same_label(owner, subject)

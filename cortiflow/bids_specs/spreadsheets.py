@@ -19,15 +19,22 @@ class MissingColumnsError(TextError):
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Sequence[str]], *, only_ascii_matters: bool = False
+    path: Path, columns: Mapping[str, Sequence[str]], *, only_ascii_matters: bool = False, others: bool = False
 ) -> list[tuple[int, dict[str, str]]]:
-    """Each row's line number, and its cells in `columns`: a name, and the headings that it may have."""
+    """Each row's line number, and its cells in `columns`: a name, and the headings that it may have.
+
+    With `others`, the remaining columns come too, under their own headings.
+    """
     lines = io.StringIO(read_text(path, only_ascii_matters=only_ascii_matters)).readlines()
     for start, line in enumerate(lines):
         for separator in _SEPARATORS:
             headings = [_heading(cell) for cell in next(_reader([line], separator), [])]
             places = {name: [i for i, text in enumerate(headings) if text in known] for name, known in columns.items()}
             if all(places.values()):
+                taken = [found[0] for found in places.values()]
+                for place, cell in enumerate(next(_reader([line], separator)) * others):
+                    if place not in taken and (name := _clean(cell)):
+                        places.setdefault(name, []).append(place)
                 return _rows(lines, start, separator, headings, places)
     raise MissingColumnsError(f"no line is a header with the columns {', '.join(columns)}. Add one above the rows.")
 

@@ -13,7 +13,7 @@ from cortiflow.bids_specs import derivatives
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cli.group import run_group
 from cortiflow.cli.participant import prepare, process_scans
-from cortiflow.reports.quality import verdict
+from cortiflow.quality.verdict import verdict
 from cortiflow.settings import Settings
 from cortiflow.template import load_template
 

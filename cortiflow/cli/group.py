@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from cortiflow import files
-from cortiflow.bids_specs.ratings import read_ratings
+from cortiflow.bids_specs.participants import Participants, ages_of, read_participants
+from cortiflow.bids_specs.ratings import RATINGS, read_ratings
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import entities_of
 from cortiflow.bids_specs.sessions import session_years
@@ -20,11 +21,11 @@ from cortiflow.bids_specs.validation import check_dataset
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
+from cortiflow.quality.verdict import concern, verdict
 from cortiflow.reports import tables
 from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
 from cortiflow.reports.differences import differences, edited
 from cortiflow.reports.group_page import write_group_page
-from cortiflow.reports.quality import concern, verdict
 from cortiflow.reports.scoring import score_scan
 from cortiflow.reports.standard_maps import draw_mean_thickness
 from cortiflow.settings import Settings
@@ -60,11 +61,18 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
         "structures", (_identity(record) | row for record in records for row in record.structures)
     )
     changed, problems = _changes_table(records, settings.bids_dir)
+    participants = _participants(records, settings.bids_dir)
     for kind, frame in {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}.items():
         if not frame.empty or (folder / f"{kind}.tsv").exists():  # an earlier table must not go stale
             written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv", ledger))
     thickness_map = draw_mean_thickness(records, settings.output_dir)
-    written.append(write_group_page(records, overlap, settings.output_dir, thickness_map, ratings, ledger))
+    rated_at = (
+        (settings.edits_dir / RATINGS).stat().st_mtime
+        if settings.edits_dir and (settings.edits_dir / RATINGS).is_file()
+        else 0.0
+    )
+    shown = (thickness_map, ratings, ledger, ages_of(participants), rated_at)
+    written.append(write_group_page(records, overlap, settings.output_dir, *shown))
     stale = [f"{record.label} is stale, and left out: {record.error}" for record in records if record.status == "stale"]
     for warning in (*stale, *differences(records), *ledger.warnings):
         _warn(warning)
@@ -105,6 +113,18 @@ def _changes_table(records: Sequence[Record], bids_dir: Path) -> tuple[pd.DataFr
                     f"Give each an acq_time or an age in {bids_dir / subject / subject}_sessions.tsv."
                 )
     return tables.table("changes", rows), problems
+
+
+def _participants(records: Sequence[Record], bids_dir: Path) -> Participants:
+    subjects = sorted({record.subject for record in records})
+    try:
+        found = read_participants(bids_dir, subjects)
+    except TextError as error:
+        _warn(f"the tables and plots lack the participants' data: {error}")
+        return {}
+    if (bids_dir / "participants.tsv").is_file() and (absent := [each for each in subjects if each not in found]):
+        _warn(f"participants.tsv has no row for {len(absent)} of the subjects, such as {absent[0]}")
+    return found
 
 
 def _warn(text: str) -> None:

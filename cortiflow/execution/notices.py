@@ -6,7 +6,7 @@ from pathlib import Path
 from cortiflow.bids_specs.records import Record
 
 KEPT = "kept_files"
-_MOST_NAMED = 6
+_MOST_NAMED = 8
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -16,8 +16,8 @@ from cortiflow.bids_specs.scans import Scan
 from cortiflow.execution import notices
 from cortiflow.execution.ownership import checksum_now, foreign_files, output_files, place_of, strangers_subject
 from cortiflow.execution.plugin import in_order
+from cortiflow.quality.verdict import with_quality_flags, without_quality_flags
 from cortiflow.reports.figure_store import archive_of, read_figures
-from cortiflow.reports.quality import quality_flags, without_quality_flags
 from cortiflow.settings import STAGES, Settings
 from cortiflow.version import __version__
 
@@ -62,7 +62,8 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
     record.outputs = {name: {"sha256": digest} for name, digest in new.items() if name not in untouched}
     record.outputs |= {name: earlier.outputs[name] for name in untouched & earlier.outputs.keys() & contents.keys()}
     record.notices = notices.of_removed(removed, record, output_dir) + notices.of_dropped_edits(record, earlier)
-    record.flags |= notices.of_kept(foreign, record, output_dir) | quality_flags(record)
+    record.flags |= notices.of_kept(foreign, record, output_dir)
+    record.flags = with_quality_flags(record)
     record.overlap.sort(key=lambda row: _STRUCTURES.index(row["structure"]))
     record.status = "done"
 

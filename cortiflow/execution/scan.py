@@ -27,9 +27,9 @@ from cortiflow.execution.publish import gather, publish
 from cortiflow.execution.sessions import prepare_base, prune_template
 from cortiflow.execution.stored_settings import choice_of_methods, store_settings
 from cortiflow.interfaces.review import draw_plain_scan
+from cortiflow.quality.verdict import with_quality_flags
 from cortiflow.reports import html
 from cortiflow.reports.figure_store import store_figures
-from cortiflow.reports.quality import quality_flags
 from cortiflow.settings import Settings, result_settings
 from cortiflow.template import load_atlas
 from cortiflow.template.fsaverage import load_fsaverage5
@@ -92,7 +92,7 @@ def _keep_evidence(plugin: InProcessPlugin, record: Record, output_dir: Path) ->
     for node, result in results.items():
         if node.name == "conform" and not figures:
             figures["scan.jpg"] = draw_plain_scan(result.outputs.out_file)
-    record.flags |= quality_flags(record)
+    record.flags = with_quality_flags(record)
     store_figures(record, output_dir, figures)
 
 

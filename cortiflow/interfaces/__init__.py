@@ -20,6 +20,7 @@ from cortiflow.interfaces.extraction import (
 from cortiflow.interfaces.flatten import Flatten
 from cortiflow.interfaces.following import FollowNuclei, FollowSurfaces, ShareSphere
 from cortiflow.interfaces.freesurfer import ExportFreeSurfer
+from cortiflow.interfaces.label_edits import EditStructures
 from cortiflow.interfaces.lesions import ExportLesions
 from cortiflow.interfaces.mask import FinishMask
 from cortiflow.interfaces.overlap import Overlap
@@ -47,6 +48,7 @@ __all__ = [
     "CoupledSurfaces",
     "DualCurveExtraction",
     "DualFront",
+    "EditStructures",
     "ExportCortex",
     "ExportFreeSurfer",
     "ExportLesions",

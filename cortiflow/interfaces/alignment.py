@@ -9,7 +9,7 @@ from nipype.interfaces.base import traits
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.quality import cut_area
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, carry_priors, field_of_view
-from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, objection
+from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
 from cortiflow.algorithms.types import FloatArray
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import (
@@ -30,6 +30,7 @@ from cortiflow.template import load_template
 
 class AlignTemplateInputSpec(ContrastInputSpec, LesionInputSpec):
     in_file = input_file("a conformed head or stripped brain")
+    corner_mm = traits.List(traits.Float, [0.0, 0.0, 0.0], usedefault=True, desc="from Conform")
 
 
 class AlignTemplateOutputSpec(StepOutputSpec):
@@ -50,10 +51,11 @@ class AlignTemplate(Step):
         grid, template = volumes.grid_of(self.inputs.in_file), load_template()
         image, lesion = volumes.read(self.inputs.in_file), read_lesion(self.inputs, grid)
         alignment = align_persistently(image, grid.affine, template, self.inputs.contrast, lesion)
-        return _carried(alignment, template, image, grid, folder) | {
-            "objection": objection(alignment, self.inputs.contrast),
-            "flags": doubts(alignment, self.inputs.contrast),
-        }
+        found = _carried(alignment, template, image, grid, folder)
+        if (cause := objection(alignment, self.inputs.contrast)).startswith("no brain"):
+            found["measures"]["template_fit"] = alignment.likeness  # the deformation makes anything fit
+        space = in_template_space(alignment, np.array(self.inputs.corner_mm))
+        return found | {"objection": cause, "flags": doubts(alignment, self.inputs.contrast) | space}
 
 
 def _carried(

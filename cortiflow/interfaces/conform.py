@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from nibabel import orientations
 from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.conform import conform
+from cortiflow.algorithms.numerics.sampling import transform
 from cortiflow.algorithms.types import FloatArray
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
@@ -23,6 +25,7 @@ class ConformInputSpec(StepInputSpec):
 class ConformOutputSpec(StepOutputSpec):
     out_file = output_file("RAS, isotropic, cropped to the head; air is near 0 and bright tissue near 1")
     slice_mm = traits.Float(desc="the longest side of the scan's own voxels")
+    corner_mm = traits.List(traits.Float, desc="the lowest coordinates of the scan's own grid")
 
 
 class Conform(Step):
@@ -34,10 +37,12 @@ class Conform(Step):
     def compute(self, folder: Path) -> dict[str, Any]:
         second = self.inputs.second_inversion_file if isdefined(self.inputs.second_inversion_file) else None
         image, grid, flags = read_conformed(scan := open_scan(self.inputs.in_file), self.inputs.voxel_mm, second)
+        corners = transform(scan.grid.affine, np.outer(np.subtract(scan.grid.shape, 1.0), [0, 1]))
         return {
             "out_file": volumes.write_intensities(folder / "conformed.nii", image, grid),
             "flags": flags,
             "slice_mm": max(scan.grid.spacing),
+            "corner_mm": corners.min(axis=1).tolist(),
         }
 
 

@@ -44,7 +44,7 @@ class Fill(Step):
         stacked = np.stack([part.astype(np.uint8) for part in parts])
         return {
             "filled_file": volumes.write(folder / "filled.nii.gz", stacked, grid),
-            "measures": {"topology_repairs": filled.repairs},
+            "measures": {"topology_repairs": filled.repairs, "surface_holes": filled.holes},
         }
 
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from cortiflow.algorithms.acquisition import clipping
 from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
-from cortiflow.algorithms.types import CSF
+from cortiflow.algorithms.types import CSF, BoolArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import gifti, volumes
 from cortiflow.formats.scan_files import ScanFile, open_scan
@@ -54,15 +55,15 @@ class ExportTissue(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         scan = open_scan(self.inputs.scan_file)
-        preproc = self._write_corrected(scan, folder)  # before the rest holds memory
         whole_mask = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
+        preproc, measures = self._write_corrected(scan, whole_mask, folder)  # before the rest holds memory
         box = bounding_box(whole_mask, 0.0, scan.grid.spacing)
         mask = whole_mask[box]
         fractions, grid = self.inputs.fractions_file, scan.grid.cropped(box)
         inside = np.stack([volumes.read(fractions, grid, only=tissue)[mask] for tissue in range(3)])
         inside[CSF, ~inside.any(axis=0)] = 1  # the corner of a large voxel, beyond the working mask
         inside /= inside.sum(axis=0)
-        maps, measures = {derivatives.DSEG: hard_labels(inside)}, {}
+        maps = {derivatives.DSEG: hard_labels(inside)}
         for tissue, fraction in zip(derivatives.TISSUES, inside, strict=True):
             maps[derivatives.PROBSEG.format(tissue=tissue)] = fraction
             measures[f"{tissue.lower()}_ml"] = float(fraction.sum(dtype=float) * np.prod(scan.grid.spacing) / 1000)
@@ -78,8 +79,9 @@ class ExportTissue(Step):
         written = [*in_parallel(write, maps), preproc]
         return {"labels_file": written[0], "derivatives": written, "measures": measures}
 
-    def _write_corrected(self, scan: ScanFile, folder: Path) -> str:
+    def _write_corrected(self, scan: ScanFile, mask: BoolArray, folder: Path) -> tuple[str, dict[str, float]]:
         data, grid = scan.intensities()[0].T, scan.grid.transposed()
+        clipped = clipping(data[::2, ::2, ::2], mask.T[::2, ::2, ::2])
         corrected = data if data.dtype == np.float32 else np.empty(data.shape, np.float32)
         step = max(1, _SLAB_VOXELS // data[0].size)
         for start in range(0, len(data), step):
@@ -87,7 +89,7 @@ class ExportTissue(Step):
             part = np.divide(data[slab], volumes.read(self.inputs.gain_file, grid.cropped(slab)), out=corrected[slab])
             part[~np.isfinite(part)] = 0
         path = folder / derivatives.PREPROC.format(suffix=self.inputs.contrast)
-        return scan.write_like(path, corrected.T)
+        return scan.write_like(path, corrected.T), clipped
 
 
 class ExportCortexInputSpec(ExportInputSpec, SheetsInputSpec):

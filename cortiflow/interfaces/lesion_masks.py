@@ -24,16 +24,21 @@ def read_lesion(inputs: Any, grid: volumes.Grid) -> BoolArray | None:
 
 
 def lesion_on(path: str, grid: volumes.Grid) -> BoolArray:
+    return mask_on(path, grid, "lesion mask")
+
+
+def mask_on(path: str, grid: volumes.Grid, kind: str) -> BoolArray:
+    """The user's file may have any grid in the scan's space."""
     try:
         file = open_scan(path)
         marked = file.voxels() >= 0.5
         if marked.mean() > _LARGEST_SHARE:
-            raise ScanError("it marks most of the image. The lesion must be 1, and all else 0.")
+            raise ScanError("it marks most of the image. What is meant must be 1, and all else 0.")
         lesion = volumes.regrid(marked, file.grid, grid, labels=True, zero_outside=True)
         if marked.any() and not lesion.any():
             raise ScanError("it lies outside the brain. Draw it over the scan itself, or register it to the scan.")
     except ScanError as error:
-        raise ScanError(f"the lesion mask {path} cannot be used: {error}") from error
+        raise ScanError(f"the {kind} {path} cannot be used: {error}") from error
     return lesion
 
 

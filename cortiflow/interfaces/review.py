@@ -1,20 +1,20 @@
 """For each stage: the measures of its quality, and its figures for the report."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import nibabel as nb
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms import quality
+from cortiflow.algorithms import acquisition, quality
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling
 from cortiflow.algorithms.structures.labels import NUCLEI, STRUCTURES, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
-from cortiflow.algorithms.types import GM, WM, FloatArray
+from cortiflow.algorithms.types import GM, WM, FloatArray, IntArray
 from cortiflow.bids_specs.derivatives import TISSUES
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
@@ -24,10 +24,10 @@ from cortiflow.interfaces.specs import (
     GainInputSpec,
     PriorsInputSpec,
 )
-from cortiflow.reports import mosaic
+from cortiflow.reports import mosaic, viewer_data
 
 _MARGIN_MM = 8.0  # of skull around the brain
-_VIEWER_MM = {"fine": 1.0, "coarse": 2.0}  # a page with several scans takes the coarse one
+_CLOSE_UP_MM = 52.0
 _VIEWER_LEVELS = 64  # of grey; more would only store noise
 COARSE_MM = 2.0  # enough for the measures
 _BINS = 100
@@ -53,12 +53,22 @@ class Stage:
         self.grey = mosaic.to_bytes(self.image, self.brightest)
 
     def for_viewer(self, folder: Path, name: str, volume: np.ndarray) -> list[str]:
-        written = []
-        for size, voxel_mm in _VIEWER_MM.items():
-            every, grid = coarser(self.grid, voxel_mm)
-            image = nb.Nifti1Image(volume[every].astype(np.uint8), grid.affine)
-            written.append(volumes.write_compressed(folder / f"viewer-{size}-{name}.nii.gz", image))
-        return written
+        return [viewer_data.write_volume(folder, name, volume, self.grid)]
+
+    def draw_temporal_lobes(self, folder: Path, numbers: IntArray, lines: Sequence[mosaic.Layer] = ()) -> list[str]:
+        """Coronal close-ups through the head and the body of each hippocampus."""
+        labels = without_sides(numbers) * among(without_sides(numbers), Label.HIPPOCAMPUS, Label.AMYGDALA)
+        sides = [np.argwhere(numbers == side) for side in (Label.HIPPOCAMPUS, STRUCTURES[Label.HIPPOCAMPUS].right)]
+        if not all(len(side) for side in sides):
+            return []
+        centres = [
+            np.median(side[side[:, 1] == np.percentile(side[:, 1], percent, method="nearest")], axis=0)
+            for side in sides
+            for percent in (90, 60, 30)
+        ]
+        layers = [mosaic.borders(labels, {label: each.colour for label, each in STRUCTURES.items()}), *lines]
+        reach = _CLOSE_UP_MM / 2 / max(self.grid.spacing)
+        return [mosaic.draw_close_ups(folder / "temporal.jpg", self.grey, layers, centres, reach)]
 
 
 def coarser(grid: volumes.Grid, voxel_mm: float) -> tuple[tuple[slice, ...], volumes.Grid]:
@@ -85,6 +95,7 @@ class ReviewMask(Step):
         height_mm = grid_points(np.linalg.inv(np.loadtxt(inputs.affine_file)) @ head.affine, head.shape)[2]
         measures = quality.mask_errors(mask, volumes.read_priors(inputs.priors_file, head), head.spacing)
         measures |= quality.ghosting(volumes.read(inputs.conformed_file, head), mask, height_mm, head.spacing)
+        measures |= acquisition.resolution(stage.image, stage.grid.spacing)
         figures = [
             mosaic.draw_mosaic(folder / "mask.jpg", stage.grey, [mosaic.outline(stage.mask, "mask")]),
             mosaic.draw_contact(folder / "contact.jpg", stage.grey, [mosaic.outline(stage.mask, "mask")]),
@@ -121,6 +132,7 @@ class ReviewTissue(Step):
             *stage.for_viewer(folder, "tissue", hard_labels(fractions)),
         ]
         measures = quality.tissue_contrast(corrected, few, priors) | quality.asymmetry(few, priors)
+        measures |= acquisition.motion(stage.image / gain, fractions[WM] > 0.5, stage.grid.spacing)
         measures |= quality.bright_matter(corrected, few, coarse.spacing)
         measures |= quality.residual_bias(corrected, stage.mask[every], priors, coarse.spacing)
         return {"figures": figures, "measures": measures}
@@ -148,11 +160,14 @@ class ReviewStructures(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         stage = Stage(self.inputs)
-        labels = without_sides(volumes.read(self.inputs.structures_file, stage.grid, labels=True, zero_outside=True))
+        numbers = volumes.read(self.inputs.structures_file, stage.grid, labels=True, zero_outside=True)
+        labels = without_sides(numbers)
         labels[labels <= Label.CORTEX] = 0
         box = bounding_box(among(labels, *NUCLEI, Label.FOURTH_VENTRICLE), _MARGIN_MM, stage.grid.spacing)
         outlines = mosaic.borders(labels[box], {label: each.colour for label, each in STRUCTURES.items()})
         figures = [mosaic.draw_mosaic(folder / "structures.jpg", stage.grey[box], [outlines])]
+        figures += stage.for_viewer(folder, "structures", numbers * ((labels > 0) & (labels != Label.LESION)))
+        figures += stage.draw_temporal_lobes(folder, numbers)
         if isdefined(self.inputs.intracranial_file):
             head = volumes.grid_of(self.inputs.conformed_file)
             inside = volumes.read_mask(self.inputs.intracranial_file, head)
@@ -182,7 +197,8 @@ class ReviewLesions(Step):
         if isdefined(self.inputs.flair_file):
             flair = volumes.read(self.inputs.flair_file, stage.grid, zero_outside=True)
             grey = mosaic.to_bytes(flair, 1.2 * float(np.percentile(flair[stage.mask], 99)))
-        return {"figures": [mosaic.draw_mosaic(folder / "lesions.jpg", grey, [mosaic.outline(lesions, "mask")])]}
+        picture = mosaic.draw_mosaic(folder / "lesions.jpg", grey, [mosaic.outline(lesions, "lesion")])
+        return {"figures": [picture, *stage.for_viewer(folder, "lesions", lesions)]}
 
 
 def draw_plain_scan(conformed_file: str) -> bytes:

@@ -1,5 +1,6 @@
 """The quality of the surfaces, and their figures for the report."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms import quality
-from cortiflow.algorithms.numerics.sampling import transform, transform_rows
+from cortiflow.algorithms.numerics.sampling import sample, transform, transform_rows
+from cortiflow.algorithms.structures.labels import Label, among, without_sides
 from cortiflow.algorithms.surface.mesh import vertex_normals
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
 from cortiflow.formats import volumes
@@ -19,7 +21,7 @@ from cortiflow.interfaces.specs import (
     SheetsInputSpec,
 )
 from cortiflow.interfaces.sphere import SIDES
-from cortiflow.reports import mosaic
+from cortiflow.reports import mosaic, viewer_data
 from cortiflow.reports.surface_views import NO_REGION, draw_thickness, draw_views
 from cortiflow.template.fsaverage import desikan_table, load_fsaverage5
 
@@ -31,6 +33,7 @@ class ReviewCortexInputSpec(ReviewInputSpec, SheetsInputSpec):
     priors_file = input_file("from AlignTemplate, to find cortex where the template has none", mandatory=False)
     gain_file = input_file("from a tissue method, to find surfaces that lie off the image's edges", mandatory=False)
     folds_file = input_file("from Inflate; with the next, to draw the regions and name those in doubt", mandatory=False)
+    structures_file = input_file("from SegmentStructures, for close-ups of the temporal lobes", mandatory=False)
     parcels_file = input_file("from RegisterSphere", mandatory=False)
 
 
@@ -55,8 +58,12 @@ class ReviewCortex(Step):
             mosaic.draw_mosaic(folder / "surfaces.jpg", stage.grey, lines),
             mosaic.draw_contact(folder / "contact.jpg", stage.grey, lines),  # in place of the mask's
             draw_thickness(folder / "thickness.jpg", views),
-            *stage.for_viewer(folder, "ribbon", ribbon),
+            *(viewer_data.write_mesh(folder, hemi, sheet, stage.grid) for hemi, sheet in sheets.items()),
         ]
+        numbers = np.zeros(ribbon.shape, np.uint8)
+        if isdefined(self.inputs.structures_file):
+            numbers = volumes.read(self.inputs.structures_file, stage.grid, labels=True, zero_outside=True)
+            figures += stage.draw_temporal_lobes(folder, numbers, lines)  # in place of those without surfaces
         measures, off = dict[str, float](), None
         if isdefined(self.inputs.priors_file):
             every, coarse = coarser(stage.grid, COARSE_MM)
@@ -64,15 +71,30 @@ class ReviewCortex(Step):
             measures |= quality.stray_cortex(ribbon[every], priors, coarse.spacing)
         if isdefined(self.inputs.gain_file):
             corrected = stage.image / volumes.read(self.inputs.gain_file, stage.grid)
-            off = quality.off_edge(corrected, *_on_the_cortex(sheets.values(), to_voxels))
+            white, normals, middle = _on_the_cortex(sheets.values(), to_voxels)
+            # Where the blade under the entorhinal cortex is too thin to see, these two stand in for it by design.
+            standing_in = among(without_sides(numbers), Label.HIPPOCAMPUS, Label.AMYGDALA)
+            off = quality.off_edge(corrected, white, normals, middle) & (sample(standing_in, white - normals) < 0.25)
             measures["off_edge_pct"] = 100 * float(off.mean())
         if not (isdefined(self.inputs.folds_file) and isdefined(self.inputs.parcels_file)):
             return {"figures": figures, "measures": measures}
         folds, parcels = read_folds(self.inputs.folds_file), read_per_vertex(self.inputs.parcels_file)
         colours = np.array([NO_REGION, *(colour for _, colour in desikan_table().values())])
         views = {hemi: (folds[hemi].inflated, sheet.faces, colours[parcels[hemi]]) for hemi, sheet in sheets.items()}
-        figures.append(draw_views(folder / "parcels.jpg", views))
+        figures += [draw_views(folder / "parcels.jpg", views), _write_regional_thickness(folder, sheets, parcels)]
         return {"figures": figures, "measures": measures, "flags": _misplaced(sheets, parcels, off)}
+
+
+def _write_regional_thickness(folder: Path, sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray]) -> str:
+    def mean(hemi: str, key: int) -> float | None:
+        own = sheets[hemi].thickness[parcels[hemi] == key]
+        return round(float(own.mean()), 2) if own.size else None
+
+    path = folder / "thickness.json"
+    path.write_text(
+        json.dumps({name: [mean(hemi, key) for hemi in sheets] for key, (name, _) in desikan_table().items()})
+    )
+    return str(path)
 
 
 def _misplaced(sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray], off: BoolArray | None) -> dict[str, str]:

@@ -15,7 +15,8 @@ from cortiflow.algorithms.registration.rigid import Detail, register_rigid
 from cortiflow.algorithms.sessions.poses import Head, find_head, from_the_middle, match, moved
 from cortiflow.algorithms.sessions.runs import ONE_PERSON
 from cortiflow.algorithms.types import Affine, FloatArray, Spacing
-from cortiflow.bids_specs.edits import LESION, SEEDS
+from cortiflow.bids_specs.edits import LABEL_EDITS, LESION, SEEDS
+from cortiflow.bids_specs.label_files import LabelFile, read_aseg
 from cortiflow.bids_specs.seeds import read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
@@ -165,8 +166,11 @@ def _carry_edits(sessions: list[_Session], poses: list[Affine], grid: volumes.Gr
                     continue
                 edit = open_scan(path)
                 placed = volumes.Grid(edit.grid.shape, np.linalg.inv(pose) @ edit.grid.affine)
-                marked = volumes.regrid(edit.voxels() >= 0.5, placed, grid, labels=True, zero_outside=True)
-                masks[tail] = masks.get(tail, False) | marked
+                drawn = (
+                    read_aseg(LabelFile(Path(path)))[0] if tail == LABEL_EDITS["aseg_file"] else edit.voxels() >= 0.5
+                )
+                marked = volumes.regrid(drawn, placed, grid, labels=True, zero_outside=True)
+                masks[tail] = np.where(marked, marked, masks.get(tail, marked))
             except ScanError:  # its own session will fail with the cause
                 continue
     for tail, marked in masks.items():

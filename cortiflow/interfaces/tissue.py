@@ -12,11 +12,13 @@ from cortiflow.algorithms.head.labelling import Labelling
 from cortiflow.algorithms.published import tissue as published
 from cortiflow.algorithms.published.eight_bits import grey_level_of
 from cortiflow.algorithms.registration.plausibility import align_persistently
+from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.tissue.classification import Anatomy, TissueFit, classify_afcm, classify_dual_front
-from cortiflow.algorithms.tissue.seeds import apply_seeds
-from cortiflow.algorithms.types import GM, WM, Contrast, volume_ml
+from cortiflow.algorithms.tissue.partial_volume import hard_labels
+from cortiflow.algorithms.tissue.seeds import Voxel, apply_seeds
+from cortiflow.algorithms.types import GM, WM, Contrast, FloatArray, volume_ml
 from cortiflow.bids_specs.derivatives import TISSUES
-from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.bids_specs.seeds import Seed, read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import (
@@ -141,30 +143,50 @@ class DualFront(Step):
 
 class ApplySeedsInputSpec(FractionsInputSpec):
     seeds_file = input_file("a table of x, y, z in scanner millimetres, and tissue")
+    conformed_file = input_file("from Conform; with the next, the image tells what looks alike", mandatory=False)
+    gain_file = input_file("from a tissue method", mandatory=False)
+    labels_file = input_file("from a tissue method; they are made to agree with the seeds", mandatory=False)
     reach_mm = parameter(8.0, 1.0, 30.0, "the furthest that a seed's correction spreads")
+
+
+class ApplySeedsOutputSpec(FractionsOutputSpec):
+    labels_file = output_file("as from a tissue method")
 
 
 class ApplySeeds(Step):
     """Correct the tissue fractions around the user's seed points (Li et al. 2006)."""
 
     input_spec = ApplySeedsInputSpec
-    output_spec = FractionsOutputSpec
+    output_spec = ApplySeedsOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        path, grid = Path(self.inputs.seeds_file), volumes.grid_of(self.inputs.fractions_file)
-        fractions, placed = volumes.read(self.inputs.fractions_file), []
-        brain = fractions.sum(axis=0) > 0
-        for seed in read_seeds(path):
-            position = np.rint(np.linalg.solve(grid.affine, [*seed.point_mm, 1])[:3])
-            voxel = tuple(int(index) for index in position)
-            if (position < 0).any() or (position >= grid.shape).any() or not brain[voxel]:
-                raise ScanError(
-                    f"the seed on line {seed.line} of {path} lies outside the brain, at {seed.point_mm}. "
-                    "Give scanner RAS millimetres, not voxel numbers, or add the place to the mask."
-                )
-            placed.append((voxel, list(TISSUES).index(seed.tissue)))
-        corrected = apply_seeds(fractions, placed, grid.spacing, **self.parameters())
-        return {
-            "fractions_file": volumes.write_fractions(folder / "fractions.nii", corrected, grid),
-            "details": {"seeds": len(placed)},
+        inputs, grid = self.inputs, volumes.grid_of(self.inputs.fractions_file)
+        before, image, written = volumes.read(inputs.fractions_file), None, {}
+        seeds = placed_seeds(Path(inputs.seeds_file), before, grid)
+        if isdefined(inputs.conformed_file) and isdefined(inputs.gain_file):
+            image = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
+        placed = [(voxel, list(TISSUES).index(seed.tissue)) for seed, voxel in seeds if not seed.structure]
+        fractions = apply_seeds(before, placed, grid.spacing, image, **self.parameters())
+        if isdefined(inputs.labels_file):
+            labels, expected, right = volumes.read(inputs.labels_file, grid, labels=True)
+            changed = (tissues := hard_labels(fractions)) != hard_labels(before)
+            labels[changed] = np.take([0, Label.CORTEX, Label.WHITE, Label.CSF], tissues[changed])
+            written["labels_file"] = write_labelling(folder, Labelling(labels, expected, right), grid)
+        return written | {
+            "fractions_file": volumes.write_fractions(folder / "fractions.nii", fractions, grid),
+            "details": {"seeds": len(seeds)},
         }
+
+
+def placed_seeds(path: Path, fractions: FloatArray, grid: volumes.Grid) -> list[tuple[Seed, Voxel]]:
+    placed = []
+    for seed in read_seeds(path):
+        position = np.rint(np.linalg.solve(grid.affine, [*seed.point_mm, 1])[:3])
+        voxel = tuple(int(index) for index in position)
+        if (position < 0).any() or (position >= grid.shape).any() or not any(each[voxel] for each in fractions):
+            raise ScanError(
+                f"the seed on line {seed.line} of {path} lies outside the brain, at {seed.point_mm}. "
+                "Give scanner RAS millimetres, not voxel numbers, or add the place to the mask."
+            )
+        placed.append((seed, voxel))
+    return placed

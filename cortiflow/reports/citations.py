@@ -74,6 +74,7 @@ _SENTENCES = {
     "ApplySeeds": "The classes were corrected around {seeds} seed points (Li et al. 2006).",
     "SegmentStructures": "Subcortical structures and the intracranial volume were read from the fit of an atlas of the "
     "whole head (Puonti et al. 2016).",
+    "EditStructures": "The segmentation was edited by the user.",
     "ExportLesions": "Lesions are outliers of the white matter (after Van Leemput et al. 2001).",
     "Fill": "Each hemisphere's white matter was filled and given the topology of a ball (Han et al. 2003).",
     "CoupledSurfaces": "White and pial surfaces are two level sets that the tissue fractions drive to their edges, "

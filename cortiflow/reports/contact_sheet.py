@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cortiflow.bids_specs.records import Record
+from cortiflow.quality.flags import flag_named
+from cortiflow.quality.verdict import verdict
 from cortiflow.reports.figure_store import read_figures
-from cortiflow.reports.quality import verdict
 
 _WITHIN_THE_PAGE = 120  # about 5 MB
 _PICTURES = ("contact.jpg", "mask.jpg", "scan.jpg")  # the first that a scan has
@@ -25,5 +26,6 @@ def contact_cards(records: Sequence[Record], ratings: Mapping[str, str], output_
             (path := folder / Path(f"{record.label}.jpg").name).write_bytes(picture)
             source = path.relative_to(output_dir).as_posix()
         card = {"label": record.label, "subject": record.subject, "verdict": verdict(record), "picture": source}
-        cards.append(card | {"flags": ", ".join(record.flags), "rating": ratings.get(record.label, "")})
+        words = ", ".join(flag_named(code).title for code in record.flags)
+        cards.append(card | {"flags": words, "rating": ratings.get(record.label, "")})
     return cards

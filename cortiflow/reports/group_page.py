@@ -1,5 +1,6 @@
 """`group.html`: the scans to open first, the spread of each measure, and the overlap with a truth."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +13,25 @@ from cortiflow import files
 from cortiflow.algorithms.structures.labels import STRUCTURES, Label
 from cortiflow.bids_specs.derivatives import dataset_name
 from cortiflow.bids_specs.records import Record
+from cortiflow.quality.verdict import worst_first
+from cortiflow.reports.citations import methods_text
 from cortiflow.reports.columns import COLUMNS, WORDS
 from cortiflow.reports.contact_sheet import contact_cards
 from cortiflow.reports.differences import differences, edited
 from cortiflow.reports.html import render
-from cortiflow.reports.quality import worst_first
 
-_PLOTTED = ("mask_ml", "gm_ml", "wm_ml", "csf_ml", "icv_ml", "ribbon_ml", "thickness_mm")
+_PLOTTED = (
+    "mask_ml",
+    "gm_ml",
+    "wm_ml",
+    "csf_ml",
+    "icv_ml",
+    "ribbon_ml",
+    "thickness_mm",
+    "lesion_ml",
+    "motion_pct",
+    "surface_holes",
+)
 _METRICS = ["tp", "fp", "fp_of_result", "dice", "jaccard"]
 _FENCE = 1.5  # Tukey's, in interquartile ranges
 _FEWEST_FOR_OUTLIERS = 5
@@ -35,21 +48,39 @@ class Distribution:
     median: float
     counts: list[int]
     outliers: list[tuple[Record, float]]  # the furthest first
+    values: dict[str, float]  # by the scan's label
 
 
 def distributions(records: Sequence[Record]) -> list[Distribution]:
-    """Of some measures, and of each structure, as the sum of its sides."""
-    found = [
-        _distribution(measured, measure, WORDS[measure][0], COLUMNS["scans"][measure][1])
-        for measure in _PLOTTED
-        if (measured := [(record, record.measures[measure]) for record in records if measure in record.measures])
-    ]
-    volumes = [(record, {row["index"]: row["volume_ml"] for row in record.structures}) for record in records]
-    for label, (name, right, _) in STRUCTURES.items():
-        sides: list[Any] = [(record, [own.get(side) for side in (label, right) if side]) for record, own in volumes]
-        if label > Label.CORTEX and (measured := [(record, sum(each)) for record, each in sides if None not in each]):
-            found.append(_distribution(measured, name, name, "mL"))
+    """Of some measures, and of each structure as the sum of its sides; for each contrast on its own."""
+    found, suffixes = [], sorted({record.suffix for record in records}, key=lambda suffix: (suffix != "T1w", suffix))
+    for suffix in suffixes:
+        own, tail = [record for record in records if record.suffix == suffix], f", {suffix}" * (len(suffixes) > 1)
+        found += [
+            _distribution(measured, measure, WORDS[measure][0] + tail, COLUMNS["scans"][measure][1])
+            for measure in _PLOTTED
+            if (measured := [(record, record.measures[measure]) for record in own if measure in record.measures])
+        ]
+        volumes = [(record, {row["index"]: row["volume_ml"] for row in record.structures}) for record in own]
+        for label, (name, right, _) in STRUCTURES.items():
+            sides: list[Any] = [(record, [ml.get(side) for side in (label, right) if side]) for record, ml in volumes]
+            measured = [(record, sum(each)) for record, each in sides if None not in each]
+            if label > Label.CORTEX and measured:
+                found.append(_distribution(measured, name, name + ", left + right" * bool(right) + tail, "mL"))
     return found
+
+
+def _study_methods(records: Sequence[Record]) -> tuple[str, list[str]] | None:
+    """Those of the commonest kind of scan."""
+    kinds = defaultdict(list)
+    for record in records:
+        if record.status == "done" and record.steps:
+            kinds[record.suffix, record.version, record.settings_digest, tuple(record.steps)].append(record)
+    if not kinds:
+        return None
+    first, *others = max(kinds.values(), key=len)
+    paragraph, references = methods_text(first.steps, first.version)
+    return paragraph.replace("The scan was", f"Each of {1 + len(others)} {first.suffix} scans was", 1), references
 
 
 def _distribution(measured: list[tuple[Record, float]], measure: str, title: str, unit: str | None) -> Distribution:
@@ -59,7 +90,8 @@ def _distribution(measured: list[tuple[Record, float]], measure: str, title: str
     reach = _FENCE * (third - first) if len(values) >= _FEWEST_FOR_OUTLIERS else np.inf
     outliers = [pair for pair in measured if not first - reach <= pair[1] <= third + reach]
     outliers.sort(key=lambda pair: -abs(pair[1] - median))
-    return Distribution(measure, title, unit, edges[0], edges[-1], median, counts.tolist(), outliers)
+    by_label = {record.label: round(value, 3) for record, value in measured}
+    return Distribution(measure, title, unit, edges[0], edges[-1], median, counts.tolist(), outliers, by_label)
 
 
 def write_group_page(
@@ -69,15 +101,27 @@ def write_group_page(
     thickness_map: tuple[bytes, int] | None,
     ratings: Mapping[str, str],
     ledger: files.Ledger,
+    ages: Mapping[str, float],
+    rated_at: float,
 ) -> Path:
+    """`rated_at` is when ratings.tsv was written, in seconds."""
+    plots, ranked = distributions(records), worst_first(records)
     by_structure = overlap.astype(dict.fromkeys(_METRICS, float)).groupby("structure", sort=False)[_METRICS]
     page = render(
         "group.html",
         dataset=dataset_name(output_dir),
-        records=(ranked := worst_first(records)),
+        records=ranked,
         cards=contact_cards(ranked, ratings, output_dir),
         differences=differences(records) + edited(records),
-        distributions=distributions(records),
+        distributions=plots,
+        study=[
+            {"title": f"{plot.title}, {plot.unit}" if plot.unit else plot.title, "range": [plot.low, plot.high]}
+            | {"values": [plot.values.get(record.label) for record in ranked]}
+            for plot in plots
+        ],
+        ages=[ages.get(record.subject) for record in ranked],
+        rated_at=round(1000 * rated_at),
+        methods=_study_methods(records),
         thickness_map=thickness_map,
         metrics=_METRICS,
         summary=[(name, len(rows), rows.mean(), rows.std()) for name, rows in by_structure],

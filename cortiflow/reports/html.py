@@ -7,11 +7,13 @@ from typing import Any
 
 import jinja2
 
-from cortiflow.algorithms.structures.labels import STRUCTURES, Label
+from cortiflow.algorithms.structures.labels import NUMBERS, STRUCTURES, Label
 from cortiflow.bids_specs.records import Record
-from cortiflow.reports import quality
+from cortiflow.quality import verdict
+from cortiflow.quality.flags import flag_named
 from cortiflow.reports.columns import COLUMNS, WORDS, in_words
 from cortiflow.reports.palette import COLOURS, SCALES, Colour
+from cortiflow.template.packages import package_file
 from cortiflow.version import __version__
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -50,8 +52,13 @@ def _environment() -> jinja2.Environment:
         "columns": COLUMNS,
         "scales": SCALES,
         "structure_colours": {each.name: each.colour for label, each in STRUCTURES.items() if label > Label.CORTEX},
-        "verdict": quality.verdict,
-        "concern": quality.concern,
+        "label_colours": {number: (name, STRUCTURES[label].colour) for number, (label, name) in NUMBERS.items()},
+        "niivue": cache(lambda: package_file("nilearn", "_assets/js/niivue.umd.js").read_text("utf-8")),
+        "verdict": verdict.verdict,
+        "concern": verdict.concern,
+        "cause_of_concern": verdict.cause_of_concern,
+        "limits_of": verdict.limits_of,
+        "flag": flag_named,
         "version": __version__,
     }
     return environment

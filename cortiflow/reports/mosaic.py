@@ -15,7 +15,7 @@ from cortiflow.reports.palette import COLOURS, SCALES, Colour
 
 _PLACES = (0.22, 0.38, 0.56, 0.76)  # of the way through the volume; none is the midline, which shows no cortex
 _WIDTH = 400  # pixels, of the longest side of a slice
-_CONTACT_WIDTH = 220
+_CONTACT_WIDTH, _CLOSE_UP_WIDTH = 220, 300
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))
 
 
@@ -123,6 +123,21 @@ def draw_contact(path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer]) -
     for tile in tiles:
         sheet.paste(tile, (left, (_CONTACT_WIDTH - tile.height) // 2))
         left += tile.width
+    return save_picture(path, sheet)
+
+
+def draw_close_ups(
+    path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer], centres: Sequence[FloatArray], reach: float
+) -> str:
+    """Coronal slices, `reach` voxels to each side of these centres: a row for the left side, and one for the right."""
+    zoom, half, across = _CLOSE_UP_WIDTH / (2 * reach), _CLOSE_UP_WIDTH // 2, len(centres) // 2
+    sheet = Image.new("RGB", (_CLOSE_UP_WIDTH * across, 2 * _CLOSE_UP_WIDTH))
+    for index, (x, y, z) in enumerate(centres):
+        whole = _tile(Cut(1, int(y), zoom), grey, layers)
+        column, row = round(x * zoom), whole.height - round((z - reach / 6) * zoom)
+        tile = whole.crop((column - half, row - half, column + half, row + half))
+        ImageDraw.Draw(tile).text((4, 3), "LR"[index // across], "white")
+        sheet.paste(tile, (index % across * _CLOSE_UP_WIDTH, index // across * _CLOSE_UP_WIDTH))
     return save_picture(path, sheet)
 
 

@@ -4,6 +4,7 @@ Colour = tuple[int, int, int]
 
 COLOURS: dict[str, Colour] = {
     "mask": (255, 80, 80),
+    "lesion": (230, 90, 255),
     "GM": (255, 170, 0),
     "WM": (70, 170, 255),
     "CSF": (0, 190, 150),

@@ -1,20 +1,22 @@
 """`sub-XX.html`, from the records of a subject's scans and the figures stored beside them."""
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import dataset_name
 from cortiflow.bids_specs.records import Record
+from cortiflow.quality.verdict import worst_first
 from cortiflow.reports.changes import session_of, values_of
 from cortiflow.reports.citations import methods_text
 from cortiflow.reports.figure_store import read_figures
 from cortiflow.reports.html import render
-from cortiflow.reports.quality import worst_first
 
-_ROOM_BYTES = 5_400_000  # for figures, which grow by a third as text; with the viewer's code, under 10 MB
+_ROOM_BYTES = 9_300_000  # for figures, which grow by a third as text; with the viewer's code, under 15 MB
 
 
 @dataclass(frozen=True)
@@ -22,17 +24,13 @@ class Section:
     record: Record
     figures: dict[str, bytes]
 
-    def with_viewer(self, size: str) -> "Section":
-        kept = (name for name in self.figures if not name.startswith("viewer-") or name.startswith(f"viewer-{size}-"))
-        return Section(self.record, {name: self.figures[name] for name in kept})
-
     @property
     def size(self) -> int:
-        return 10_000 + sum(map(len, self.figures.values()))
+        return 20_000 + sum(len(content) for name, content in self.figures.items() if "-coarse-" not in name)
 
     @property
     def volumes(self) -> dict[str, bytes]:
-        viewed = (name for name in self.figures if name.startswith("viewer-"))
+        viewed = (name for name in self.figures if name.startswith("viewer-fine-"))
         return {name.split("-")[2].split(".")[0]: self.figures[name] for name in viewed}
 
     @property
@@ -42,6 +40,18 @@ class Section:
     @property
     def curves(self) -> dict[str, list[float]]:
         return dict(json.loads(self.figures.get("curves.json", "{}")))
+
+    @property
+    def thickness(self) -> dict[str, list[float | None]]:
+        return dict(json.loads(self.figures.get("thickness.json", "{}")))
+
+    @property
+    def structures(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of each structure's sides."""
+        sides = defaultdict(list)
+        for row in self.record.structures:
+            sides[row["structure"].removeprefix("Left-").removeprefix("Right-")].append(row)
+        return dict(sides)
 
     @property
     def methods(self) -> tuple[str, list[str]]:
@@ -55,24 +65,19 @@ def write_subject_page(
     subject, name = records[0].subject, dataset_name(output_dir)
     sections = [Section(record, read_figures(record, output_dir)) for record in worst_first(records)]
     shown, room, elsewhere = list[Section](), _ROOM_BYTES, {}
-    for section in _sized(sections):
+    for section in sections:
         own_page = section.record.path(output_dir).with_suffix(".html")
         if (room := room - section.size) >= 0 or not shown:
             shown.append(section)
             own_page.unlink(missing_ok=True)
         else:
-            alone = render(
-                "subject.html", subject=subject, dataset=name, sections=[section], records=[], elsewhere={}, sessions=[]
-            )
+            own = {"sections": [section], "records": [], "elsewhere": {}, "sessions": []}
+            up = "../" * (len(own_page.relative_to(output_dir).parts) - 1)
+            alone = render("subject.html", subject=subject, dataset=name, root=up, **own)
             files.write_text(own_page, alone)
             elsewhere[section.record.label] = own_page.relative_to(output_dir).as_posix()
     listed = [section.record for section in sections] if len(sections) > 1 else []
     sessions = [(session_of(record), values_of(replace(record, regions=[]))) for record in joint]
     content = {"sections": shown, "records": listed, "elsewhere": elsewhere, "sessions": sessions}
-    page = render("subject.html", subject=subject, dataset=name, change_map=change_map, **content)
+    page = render("subject.html", subject=subject, dataset=name, root="", change_map=change_map, **content)
     return ledger.write(output_dir / f"{subject}.html", page)
-
-
-def _sized(sections: Sequence[Section]) -> list[Section]:
-    fine = [section.with_viewer("fine") for section in sections]
-    return fine if sum(each.size for each in fine) <= _ROOM_BYTES else [each.with_viewer("coarse") for each in sections]

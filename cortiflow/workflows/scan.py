@@ -8,7 +8,7 @@ from nipype import Node, Workflow
 from cortiflow import interfaces
 from cortiflow.algorithms.types import DARK_FLUID
 from cortiflow.bids_specs.atlases import find_atlases
-from cortiflow.bids_specs.edits import SEEDS, find_edit, lesion_mask, lesion_masks_of_runs, mask_edits
+from cortiflow.bids_specs.edits import SEEDS, find_edit, label_edits, lesion_mask, lesion_masks_of_runs, mask_edits
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.interfaces.base import Step
@@ -137,7 +137,10 @@ class _Graph:
 
     def add_structures(self, mask: Workflow, tissue: Workflow, base: Base | None) -> Workflow:
         structures = init_structures_wf(
-            shared=base.outputs["segment"].measures if base else None, contrast=self._scan.suffix
+            shared=base.outputs["segment"].measures if base else None,
+            contrast=self._scan.suffix,
+            edits=label_edits(self._scan, self._settings.edits_dir),
+            parameters=self._settings.parameters,
         )
         self._connect(self._source, structures, "scan_file", "lesion_file")
         self._connect(mask, structures, "conformed_file", "flattened_file", "priors_file", "native_mask_file")
@@ -170,9 +173,12 @@ class _Graph:
         self._connect(self._source, cortex, "scan_file")
         self._connect(mask, cortex, "coverage", "native_mask_file", *WARP)
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
-        self._add_review(
-            interfaces.ReviewCortex(), "cortex", mask, own, (mask, ("priors_file",)), (tissue, ("gain_file",))
-        )
+        others = [
+            (mask, ("priors_file",)),
+            (tissue, ("gain_file",)),
+            *[(structures, ("structures_file",))] * bool(structures),
+        ]
+        self._add_review(interfaces.ReviewCortex(), "cortex", mask, own, *others)
         return cortex
 
     def add_exports(

@@ -30,7 +30,8 @@ class Base:
 
     def follow(self, interface: type[Step], source: str, *names: str) -> Step:
         """A step with the template's image, and with these outputs of one of its nodes."""
-        taken = {name: getattr(self.outputs[source], name) for name in names}
+        edited = self.outputs.get("edit_structures") if source == "segment" else None
+        taken = {name: getattr(edited, name, None) or getattr(self.outputs[source], name) for name in names}
         taken |= {"conformed_file": self.outputs["conform"].out_file, "gain_file": self.outputs["classify"].gain_file}
         return interface(pose=self.pose, **{f"template_{name}": path for name, path in taken.items()})
 

@@ -79,6 +79,7 @@ def init_mask_wf(
         *((inputnode, node, same("lesion_file")) for node in ([flatten] if alignment else [flatten, align])),
         (conform, flatten, [("out_file", "in_file")]),
         (flatten, align, [("out_file", "in_file")]),
+        *[(conform, align, same("corner_mm"))] * (not alignment),
         (inputnode, finish, same("scan_file")),
         (conform, finish, [("out_file", "conformed_file")]),
         (conform, outputnode, [("out_file", "conformed_file"), *same("slice_mm")]),
@@ -134,7 +135,7 @@ def init_tissue_wf(
     workflow.connect([
         (inputnode, classify, [("conformed_file", "in_file"), *same("mask_file", "priors_file", "lesion_file", *WARP)]),
         (inputnode, classify, same("slice_mm")),
-        (classify, outputnode, same("gain_file", "lesions_file", "labels_file")),
+        (classify, outputnode, same("gain_file", "lesions_file")),
     ])  # fmt: skip
     for suffix, path in (partners or {}).items():
         coregister = Node(interfaces.Coregister(other_file=path, other_contrast=suffix), f"coregister_{suffix}")
@@ -147,8 +148,11 @@ def init_tissue_wf(
     final = classify
     if seeds_file:
         final = Node(tuned("seeds", parameters, seeds_file=seeds_file), "apply_seeds")
-        workflow.connect([(classify, final, same("fractions_file"))])
-    workflow.connect([(final, outputnode, same("fractions_file"))])
+        workflow.connect([
+            (inputnode, final, same("conformed_file")),
+            (classify, final, same("fractions_file", "gain_file", "labels_file")),
+        ])  # fmt: skip
+    workflow.connect([(final, outputnode, same("fractions_file", "labels_file"))])
     if export:
         _export_tissue(workflow, contrast, gain=classify, fractions=final)
     return workflow
@@ -170,8 +174,13 @@ def init_structures_wf(
     lesion_file: Path | None = None,
     shared: Mapping[str, float] | None = None,
     contrast: str = "T1w",
+    edits: Mapping[str, Path] | None = None,
+    parameters: Parameters | None = None,
 ) -> Workflow:
-    """From the tissue of a scan to its structures, and to tissue maps that agree with them."""
+    """From the tissue of a scan to its structures, and to tissue maps that agree with them.
+
+    `edits` are inputs of EditStructures.
+    """
     taken = (
         "scan_file",
         "conformed_file",
@@ -183,16 +192,27 @@ def init_structures_wf(
         "labels_file",
         "flattened_file",
     )
-    given = ("structures_file", "brightness_file", "fractions_file", "intracranial_file", "unmeasured", "measures")
+    edited, given = (
+        ("structures_file", "fractions_file"),
+        ("brightness_file", "intracranial_file", "unmeasured", "measures"),
+    )
     inputnode = _inputnode(*taken, *WARP, "native_mask_file", lesion_file=lesion_file)
-    outputnode = fields("outputnode", *given, "dseg_file", "tissue_files")
+    outputnode = fields("outputnode", *edited, *given, "dseg_file", "tissue_files")
     segment = Node(interfaces.SegmentStructures(contrast=contrast), "segment")
     if shared is not None:
         segment.inputs.shared = dict(shared)
 
     workflow = Workflow(name)
     workflow.connect([(inputnode, segment, same(*taken, *WARP, "lesion_file")), (segment, outputnode, same(*given))])
-    _export_tissue(workflow, contrast, gain=inputnode, fractions=segment)
+    final = segment
+    if edits:
+        final = Node(interfaces.EditStructures(**edits, **(parameters or {}).get("seeds", {})), "edit_structures")
+        workflow.connect([
+            (inputnode, final, same("conformed_file", "gain_file", "priors_file")),
+            (segment, final, same(*edited)),
+        ])  # fmt: skip
+    workflow.connect([(final, outputnode, same(*edited))])
+    _export_tissue(workflow, contrast, gain=inputnode, fractions=final)
     return workflow
 
 

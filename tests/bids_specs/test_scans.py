@@ -32,7 +32,7 @@ STUDY = [
 def test_sessions_and_runs_are_found_and_the_rest_is_left(tmp_path):
     found, warnings = labels(tmp_path, STUDY)
     assert found == ["sub-01_ses-a_run-1_T1w", "sub-01_ses-a_run-2_T1w", "sub-01_ses-b_T2w", "sub-02_part-mag_T1w"]
-    assert [warning.split()[0] for warning in warnings] == ["sub-03"]
+    assert [warning.split()[0] for warning in warnings] == ["sub-02_FLAIR.nii.gz", "sub-03"]
 
 
 def test_labels_work_with_or_without_their_prefix(tmp_path):

@@ -82,3 +82,21 @@ def test_a_seed_outside_the_brain_names_its_line(study):
     assert run.returncode == 1
     assert "line 4 of" in run.stderr
     assert "outside the brain" in run.stderr
+
+
+def test_a_file_that_nothing_uses_is_named(study):
+    run = run_with(study, {"desc-brainstem_mask.nii.gz": mask(study)}, "--dry-run")
+    assert "sub-demo_desc-brainstem_mask.nii.gz is not used" in run.stderr
+
+
+def test_a_drawing_and_a_seed_relabel_structures_and_nothing_else(study):
+    before = voxels(study / f"out/{ANAT}desc-aseg_dseg.nii.gz")
+    voxel = np.median(np.argwhere(before == 51), axis=0)
+    point = nb.affines.apply_affine(nb.load(study / f"bids/{ANAT}T1w.nii.gz").affine, voxel)
+    seeds = "x,y,z,structure\n{},{},{},Right-Pallidum\n".format(*point)
+    run = run_with(study, {"desc-aseg_dseg.nii.gz": 10 * (before == 11), "seeds.tsv": seeds}, "--until", "structures")
+    assert run.returncode == 0, run.stderr
+    after = voxels(study / f"out/{ANAT}desc-aseg_dseg.nii.gz")
+    assert (after[before == 11] == 10).all()
+    assert np.sum(after[before == 51] == 52) > 10
+    assert np.array_equal(after == 12, before == 12)

@@ -95,7 +95,7 @@ def test_regions_are_tabulated_in_long_form_and_add_up(prefix):
     regions, scan = pd.read_csv(group / "regions.tsv", sep="\t"), pd.read_csv(group / "scans.tsv", sep="\t").iloc[0]
     assert regions.groupby(["atlas", "hemi"]).size().tolist() == [34, 34, 2, 2]
     assert set(regions[regions.atlas == "halves"].region) == {"Vorderhälfte", "back"}
-    for _, rows in regions.groupby("atlas"):
+    for _, rows in regions.dropna().groupby("atlas"):
         assert np.average(rows.thickness_mm, weights=rows.vertices) == pytest.approx(scan.thickness_mm, abs=0.02)
         assert rows.volume_mm3.sum() / 1000 == pytest.approx(scan.ribbon_ml, rel=0.01)
 

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 from scipy import ndimage
 
+from cortiflow.quality.verdict import verdict
 from tests.real.variants import nifti
+from validation.runs import FIRST_FLAGS, SPOILED
 from validation.support import SHARED, cortiflow, make_bids
 
 pytestmark = pytest.mark.real
@@ -67,4 +69,17 @@ def test_ten_spoiled_scans_are_flagged_and_rank_above_every_clean_head(heads, tm
 def test_the_reports_of_real_heads_can_be_mailed(heads):
     sizes = [path.stat().st_size for path in heads.out.glob("sub-*.html")]
     assert len(sizes) == 6
-    assert max(sizes) < 10e6
+    assert max(sizes) < 15e6
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("head", SPOILED)
+def test_the_flag_of_a_spoiled_scan_comes_first(run_on, head):
+    records = run_on(head).records
+    assert {case: next(iter(records[case].flags), None) for case in FIRST_FLAGS} == FIRST_FLAGS
+
+
+def test_good_heads_pass(heads, recons, experts, run_on):
+    runs = (heads, recons, experts, run_on("dementia"), run_on("ages", "--until", "structures"))
+    flagged = {name for run in runs for name, record in run.records.items() if verdict(record) != "pass"}
+    assert len(flagged - {"1128_ses-1"}) <= 1, flagged

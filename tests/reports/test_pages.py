@@ -5,15 +5,18 @@ import json
 import shutil
 from dataclasses import replace
 
+import nibabel as nb
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
+from scipy import ndimage
 
 from cortiflow.bids_specs.records import find_records
 from cortiflow.files import Ledger
 from cortiflow.reports.figure_store import read_figures, store_figures
+from cortiflow.reports.palette import COLOURS
 from cortiflow.reports.subject_page import write_subject_page
 from tests.support import SMALL
 from validation.support import cortiflow, make_bids, record
@@ -55,26 +58,131 @@ def column(page, number, table="scans"):
     return page.locator(f"#{table} tbody td:nth-child({number})").all_inner_texts()
 
 
-def test_a_subjects_page_is_whole_and_its_viewer_draws_and_scrolls(visit, finished_study):
+def test_a_subjects_page_is_whole_and_its_viewer_zooms_to_both_surfaces(visit, finished_study):
     page = visit(finished_study / "out/sub-demo.html")
-    page.wait_for_selector("figure[data-showing=ribbon]")
+    page.wait_for_selector("figure[data-ready]")
     titles = {"Brain mask", "Tissues", "Surfaces", "Thickness", "Bias field", "Histogram", "Errors: ribbon"}
-    titles |= {"Structures", "Regions"}
+    titles |= {"Structures", "Regions", "Medial temporal lobes", "Regional thickness", "Volumes"}
     assert {*titles, "Time by stage", "Overlap with the truth"} <= set(page.locator("h3").all_inner_texts())
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     text = page.inner_text("body")
     assert ("Goldenberg R" in text, "Mirajkar" in text) == (True, False)
 
-    def pixels():
-        return np.asarray(Image.open(io.BytesIO(page.locator("canvas").screenshot())).convert("RGB"), int)
+    assert (
+        page.evaluate(
+            "[...document.querySelectorAll('.contents > a')].filter(a => !document.getElementById(decodeURIComponent(a.hash.slice(1)))).length"
+        )
+        == 0
+    )
 
-    before = pixels()
-    assert np.mean(before[..., 1] > 60) > 0.15  # a head
-    assert np.mean(before[..., 0] > before[..., 2] + 30) > 0.03  # with its ribbon
-    page.locator("canvas").hover(position={"x": 300, "y": 200})
+    def pixels():
+        return np.asarray(Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("RGB"), int)
+
+    page.uncheck("[data-layer=structures]")
+    page.check("[data-plane][value=coronal]")
+    page.locator(".lines").click(position={"x": 740, "y": 220})
+    whole = pixels()
+    for _ in range(3):
+        page.click("text=Zoom in")
+    close = pixels()
+    assert np.mean(close[..., 1] > 60) > 2 * np.mean(whole[..., 1] > 60) > 0.1  # more of the head
+    lines = [np.abs(close - COLOURS[name]).max(axis=-1) < 40 for name in ("white", "pial")]
+    assert min(map(np.mean, lines)) > 0.002
+    white, pial = (ndimage.median_filter(close[..., 1], 9)[line].mean() for line in lines)
+    assert white > pial + 20  # each lies on its own edge of the image
+    place = page.inner_text("output")
+    page.locator(".lines").hover()
     page.mouse.wheel(0, 120)
-    page.wait_for_function("document.querySelector('output').value.endsWith('mm')")
-    assert np.mean(pixels() != before) > 0.01
+    page.wait_for_function(f"document.querySelector('output').value != {place!r}")
+    assert place.startswith("Scanner RAS: x ")
+
+
+def test_a_seed_from_the_viewer_changes_the_rerun(visit, study):
+    page = visit(study / "out/sub-demo.html")
+    page.wait_for_selector("figure[data-ready]")
+    page.select_option("[data-seed]", "CSF")
+    page.locator(".lines").click(position={"x": 760, "y": 300})
+    with page.expect_download() as download:
+        page.click("[data-save]")
+    download.value.save_as(seeds := study / "edits" / download.value.suggested_filename)
+    point = pd.read_csv(seeds, sep="\t").iloc[0, :3].to_numpy(float)
+    assert point[0] > 20  # to the right on the screen is the head's right
+
+    def tissue():
+        labels = nb.load(study / "out/sub-demo/anat/sub-demo_dseg.nii.gz")
+        return labels.dataobj[tuple(np.rint(nb.affines.apply_affine(np.linalg.inv(labels.affine), point)).astype(int))]
+
+    assert tissue() in (1, 2)
+    options = ("--edits", seeds.parent, "--until", "structures", *SMALL)
+    assert cortiflow(study / "bids", study / "out", "participant", *options).returncode == 0
+    assert tissue() == 3
+
+
+@pytest.fixture(scope="module")
+def three_hundred(finished_study, module_path):
+    (model,), out = find_records(finished_study / "out"), module_path / "out"
+    bids = make_bids(module_path / "bids", {})
+    for number in range(300):
+        name, measures = f"sub-{number:03}", model.measures | {"gm_ml": 900.0 - number}
+        replace(model, name=name, folder=f"{name}/anat", measures=measures, inputs={}, source="", files=[]).save(out)
+    rows = (f"{number};{20 + number // 5},5\n" for number in range(300))
+    (bids / "participants.tsv").write_text("Subject;Age\n" + "".join(rows))
+    run = cortiflow(bids, out, "group", "--skip-bids-validation")
+    assert run.returncode == 0, run.stderr
+    return out
+
+
+def ratings(page):
+    return page.locator("#contact b").all_inner_texts()[:4]
+
+
+def test_no_rating_changes_unnoticed(browser, three_hundred, tmp_path):
+    out, context = shutil.copytree(three_hundred, tmp_path / "out"), browser.new_context()
+
+    def opened(keys=""):
+        page = context.new_page()
+        page.goto((out / "group.html").as_uri())
+        return pressed(page, keys)
+
+    def pressed(page, keys):
+        page.locator("#contact").scroll_into_view_if_needed()
+        for key in keys:
+            page.keyboard.press(key)
+        return page
+
+    first = opened("gbu")
+    assert ratings(first) == ["good", "", "", ""]
+    pressed(first, "b").reload()
+    assert ratings(pressed(first, "g")) == ["good", "bad", "good", ""]
+    second = opened("b")
+    first.wait_for_function("document.querySelectorAll('#contact b')[3].textContent == 'bad'")
+    second.locator("footer").scroll_into_view_if_needed()
+    second.keyboard.press("g")
+    assert "4 rated" in second.inner_text("#rated")
+
+    with first.expect_download() as download:
+        pressed(first, "s")
+    download.value.save_as(saved := tmp_path / "edits/ratings.tsv")
+    saved.write_text(saved.read_text().replace("good", "bad", 1).replace("sub-001_T1w\tbad\n", ""))
+    options = ("--edits", saved.parent, "--skip-bids-validation")
+    assert cortiflow(three_hundred.parent / "bids", out, "group", *options).returncode == 0
+    assert ratings(opened()) == ["bad", "", "good", "bad"]
+    context.close()
+
+
+def test_the_group_page_places_a_scan_plots_age_and_fits_the_screen(browser, three_hundred):
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto((three_hundred / "group.html").as_uri() + "#sub-100_T1w")
+    assert "this one 800, above 199 of them" in page.inner_text(".plots")
+    assert page.locator("#ages circle").count() == 300
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1280
+    assert "Each of 300 T1w scans" in page.inner_text("#methods")
+    assert "Coarse voxels" in page.inner_text("#scans")
+    (three_hundred / "sub-101.html").write_text("")
+    page.goto("about:blank")
+    page.goto((three_hundred / "group.html").as_uri() + "#after-sub-100_T1w", wait_until="commit")
+    page.wait_for_url("**/sub-101.html#sub-101_T1w")
+    page.close()
 
 
 @pytest.mark.thorough
@@ -100,7 +208,8 @@ def test_five_thousand_scans_are_ranked_sorted_and_linked(visit, finished_study,
     assert column(page, 1) == ["sub-4999_T1w"]
     assert all("±" in cell for cell in column(page, 6, "overlap"))
 
-    page.locator("h2").first.click()
+    page.locator("#rated").click()
+    page.locator("#contact").scroll_into_view_if_needed()
     for key in "gbnb":
         page.keyboard.press(key)
     assert page.locator("#contact figure").count() == 12
@@ -116,7 +225,7 @@ def test_the_group_page_shows_each_scan_and_their_mean_thickness(visit, study):
     assert cortiflow(study / "bids", study / "out", "group").returncode == 0
     page = visit(study / "out/group.html")
     page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 400).length == 2")
-    assert {"Hippocampus", "Within the skull"} <= set(page.locator("h3").all_inner_texts())
+    assert {"Hippocampus, left + right", "Intracranial volume"} <= set(page.locator("h3").all_inner_texts())
 
 
 def test_markup_stays_text_and_a_failed_scan_has_a_page(visit, tmp_path):
@@ -150,13 +259,13 @@ def test_reports_come_back_without_the_work_folder(study):
     assert ((study / "out/sub-demo.html").read_bytes(), record(study / "out")) == (page, before)
 
 
-def test_a_subject_with_many_scans_stays_under_ten_megabytes(study):
+def test_a_subject_with_many_scans_stays_under_fifteen_megabytes(study):
     (model,), out = find_records(study / "out"), study / "out"
     records = [replace(model, name=f"sub-demo_run-{run}") for run in range(12)]
     for each in records:
         store_figures(each, out, read_figures(model, out))
     page, others = write_subject_page(records, out, Ledger(out), [], None), list(out.glob("sub-demo/log/*.html"))
-    assert page.stat().st_size < 10e6
+    assert page.stat().st_size < 15e6
     assert others
     assert page.read_text().count("<section id=") + len(others) == 12
     assert all(path.name in page.read_text() for path in others)

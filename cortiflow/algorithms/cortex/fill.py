@@ -7,7 +7,7 @@ import numpy as np
 
 from cortiflow.algorithms.anatomy import Priors, Zone
 from cortiflow.algorithms.cortex.edge_levels import white_at_edges
-from cortiflow.algorithms.cortex.topology import make_ball
+from cortiflow.algorithms.cortex.topology import count_handles, make_ball
 from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import (
@@ -42,6 +42,7 @@ class Filled:
     white_fraction: FloatArray  # WM, with ventricles and deep nuclei counted as WM
     cortical: BoolArray  # where grey matter is cortex; elsewhere the surfaces form the medial wall
     repairs: int = 0  # the cuts and plugs that made the balls
+    holes: int = 0  # the handles that the white matter had before
 
 
 def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: IntArray | None = None) -> Filled:
@@ -50,7 +51,7 @@ def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: In
         priors = replace(priors, zones=own_zones(structures, occupied_by(fractions)))
     white_fraction, deep = _fill_deep_structures(fractions, priors, spacing, structures)
     hemispheres = _part_hemispheres(fractions, white_fraction, deep, priors, spacing)
-    (left, right), repairs = zip(
+    (left, right), repairs, holes = zip(
         *in_parallel(lambda side: _white_ball(side, hemispheres, white_fraction, spacing), (LEFT, RIGHT)), strict=True
     )
     white = np.uint8(LEFT) * left | np.uint8(RIGHT) * right
@@ -60,7 +61,7 @@ def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: In
     if structures is not None:  # where no white matter shows between them, cortex lies on the structure itself
         cortical |= dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & (priors.zones < Zone.BASAL) & (white > 0)
     cortical &= ~_callosum(white > 0, priors, spacing)
-    return Filled(hemispheres, white, white_fraction, cortical, sum(repairs))
+    return Filled(hemispheres, white, white_fraction, cortical, sum(repairs), sum(holes))
 
 
 def _callosum(white: BoolArray, priors: Priors, spacing: Spacing) -> BoolArray:
@@ -75,8 +76,8 @@ def _callosum(white: BoolArray, priors: Priors, spacing: Spacing) -> BoolArray:
 
 def _white_ball(
     side: int, hemispheres: IntArray, white_fraction: FloatArray, spacing: Spacing
-) -> tuple[BoolArray, int]:
-    """One hemisphere's white matter with the topology of a ball, and the number of repairs."""
+) -> tuple[BoolArray, int, int]:
+    """One hemisphere's white matter with the topology of a ball, and the numbers of its repairs and handles."""
     box = bounding_box(hemispheres == side, 2 * max(spacing), spacing)
     fraction = white_fraction[box]
     body = fill_holes(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18))
@@ -89,7 +90,7 @@ def _white_ball(
     certainty = 0.1 + np.abs(fraction - 0.5) + 0.25 * np.abs(gaussian(body, 1.0, spacing) - 0.5)
     ball = np.zeros(hemispheres.shape, bool)
     ball[box] = make_ball(-signed_distance(body, spacing, _FAR_MM) * certainty)
-    return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1]
+    return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1], count_handles(body)
 
 
 def _fill_deep_structures(

@@ -129,3 +129,13 @@ def keep_topology(before: FloatArray, after: FloatArray) -> FloatArray:
     kept, held = after.copy(), np.flatnonzero(inside != (after < 0))
     kept.flat[held] = np.where(inside.flat[held], -_HELD, _HELD)
     return kept
+
+
+def count_handles(body: BoolArray) -> int:
+    """The genus of one piece without cavities, from the Euler number of the space around it."""
+    cells = [(np.pad(~body, 1, constant_values=True), 1)]
+    for axis in range(3):  # voxels, then the edges, faces and cubes between them
+        ahead, behind = ((slice(None),) * axis + (part,) for part in (slice(1, None), slice(-1)))
+        cells += [(each[ahead] & each[behind], -sign) for each, sign in cells]
+    euler = sum(sign * np.count_nonzero(each) for each, sign in cells)
+    return max(0, 2 - int(euler))

@@ -4,7 +4,7 @@ In T1w, CSF and bone are both dark, so the inner table shows hardly an edge. The
 layers around the brain at once, and stiffly. To this fit, brain and CSF are one class, so atrophy does not draw it in.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, erode
-from cortiflow.algorithms.numerics.sampling import grid_points, scaling, within
+from cortiflow.algorithms.numerics.sampling import grid_points, scaling, transform, within
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
@@ -21,6 +21,7 @@ from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
 _LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
 _STIFFENING_MM = 40.0
+_SIZES = (1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
 _STEPS_A_ROUND = 4
 _BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the mask
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
@@ -59,6 +60,9 @@ def find_cranium(
     if np.count_nonzero(few[0, used][scalp] > _SIGNAL * bins.units[0]) <= _LEAST_SCALP * scalp.sum():
         return Cranium(scaled, grid, "no skull or scalp is seen, as after skull stripping")
     codes = bins.codes(few, brain, used)
+    centre = transform(grid, np.argwhere(brain).mean(axis=0)[:, None])[:, 0]
+    starts = (replace(pose, to_scan=scaling(size, centre * (1 - size)) @ pose.to_scan) for size in _SIZES)
+    pose = max(starts, key=lambda start: _likelihood(bins, codes[used], atlas.at(start.points[:, used], used[used])))
     for step in range(_LEVEL.steps):
         if step % _STEPS_A_ROUND == 0:
             densities = _layers(bins, codes[used], atlas.at(pose.points[:, used], used[used]))
@@ -75,6 +79,11 @@ def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
     for label in NOT_INTRACRANIAL:
         densities[bins.outside, label] += bins.smoothed(counts[:, label], blur)
     return densities
+
+
+def _likelihood(bins: Bins, codes: IntArray, entries: IntArray) -> float:
+    densities = _layers(bins, codes, entries)[codes[:, None], entries[:, 0]]
+    return float(np.mean(np.log(np.sum(densities * entries[:, 1], axis=1) + _OUTLIER), dtype=float))
 
 
 def _cavity(pose: Pose, atlas: Atlas) -> FloatArray:

@@ -18,6 +18,8 @@ _NO_BRAIN = 0.17
 _MOST_TURN_DEGREES = 60.0  # no head lies so in a coil. A reversed axis looks like half a turn
 _SAMPLE_MM, _CLEARLY = 4.0, 1.05  # a ratio of two tissues' levels
 _LESION = 1.25  # of WM; in T1w, no white matter is so bright
+_MNI_CORNERS_MM = np.array([[-90.5, -125.5, -71.5], [-96, -132, -78], [-98, -134, -72]])
+_SAME_CORNER_MM, _SAME_SIZE, _SAME_PLACE_MM = 0.6, 0.06, 5.0
 _MOST_EMPTY = 0.3  # the share of the brain that may be as dark as air: ventricles, or a resection
 
 
@@ -70,6 +72,14 @@ def doubts(alignment: Alignment, named: Contrast) -> dict[str, str]:
             "so the header is wrong and left and right may be swapped"
         )
     return found
+
+
+def in_template_space(alignment: Alignment, corner_mm: FloatArray) -> dict[str, str]:
+    """A flag for a scan whose lowest corner is that of an MNI grid, or whose head has the template's size and pose."""
+    on_grid = np.abs(_MNI_CORNERS_MM - corner_mm).max(axis=1).min() < _SAME_CORNER_MM
+    stretch, shift_mm = np.abs(alignment.to_scan - np.eye(4))[:3, :3].max(), np.abs(alignment.to_scan[:3, 3]).max()
+    message = "the scan lies in a template's space. If it was scaled to that, its volumes are not the person's"
+    return {"template_space": message} if on_grid or (stretch < _SAME_SIZE and shift_mm < _SAME_PLACE_MM) else {}
 
 
 def objection(alignment: Alignment, named: Contrast) -> str:

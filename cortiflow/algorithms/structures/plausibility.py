@@ -17,6 +17,7 @@ _RANGES_ML: dict[
     Label.CEREBELLAR_CORTEX: (30.0, 85.0),
     Label.VENTRICLE: (0.5, 70.0),
 }
+_LARGE_BRAIN_ML = 1300.0  # beyond it, the upper ends grow with the brain
 _MOST_ASYMMETRY = {  # the difference of the sides, relative to their mean
     **dict.fromkeys((Label.THALAMUS, Label.PUTAMEN, Label.HIPPOCAMPUS, Label.CEREBELLAR_CORTEX), 0.25),
     **dict.fromkeys((Label.CAUDATE, Label.PALLIDUM, Label.AMYGDALA), 0.35),
@@ -25,11 +26,11 @@ _MOST_ASYMMETRY = {  # the difference of the sides, relative to their mean
 
 def doubts(volumes_ml: Mapping[int, float]) -> dict[str, str]:
     """Flags for the measured volumes, by FreeSurfer's numbers."""
-    odd, uneven = [], []
+    odd, uneven, size = [], [], max(1.0, sum(volumes_ml.values()) / _LARGE_BRAIN_ML)
     for number, volume in volumes_ml.items():
         label, name = NUMBERS[number]
         low, high = _RANGES_ML.get(label, (0, float("inf")))
-        if not low <= volume <= high:
+        if not low <= volume <= high * size:
             odd.append(f"{name} has {volume:.1f} mL")
     for label, limit in _MOST_ASYMMETRY.items():
         left, right = volumes_ml.get(label), volumes_ml.get(STRUCTURES[label].right or 0)

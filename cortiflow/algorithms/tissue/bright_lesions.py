@@ -10,7 +10,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
 
 _WHITE = (Label.WHITE, Label.LESION, Label.CAPSULE, Label.CALLOSUM, Label.BRAINSTEM, Label.CEREBELLAR_WHITE)
 _NORMAL, _AROUND_MM = (0.8, 1.25), 5.0  # of WM: the range of healthy tissue, and how far around a voxel it is sought
-_CORE, _EDGE = 1.32, 1.22  # of that tissue's brightness
+_CORE, _EDGE = 1.32, 1.2  # of that tissue's brightness
 _SURE, _POSSIBLE = 0.95, 0.6  # the atlas's share of WM near a core, and near an edge
 _ABOVE_CORTEX = 98  # the percentile of the cortex that a core exceeds; a deep sulcus would pass for one
 _REACH_MM = 2.5  # from a core

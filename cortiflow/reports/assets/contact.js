@@ -3,17 +3,33 @@
   const CARDS_A_PAGE = 12;
   const cards = JSON.parse(document.getElementById("cards").textContent);
   const sheet = document.getElementById("contact");
+  const ratedAt = Number(document.getElementById("cards").dataset.ratedAt);
   const store = `cortiflow ratings ${location.pathname}`;
-  const unsaved = {};
-  try {
-    Object.assign(unsaved, JSON.parse(localStorage.getItem(store)));
-  } catch {} // a browser may give a local file no storage
-  for (const card of cards) card.rating = unsaved[card.label] ?? card.rating;
+  // Each rating has a key of its own, so that two tabs cannot undo each other's. A local file may get no storage.
+  const stored = (key, storage = "localStorage") => {
+    try {
+      return JSON.parse(window[storage].getItem(`${store}${key}`));
+    } catch {}
+  };
+  const keep = (key, value, storage = "localStorage") => {
+    try {
+      window[storage].setItem(`${store}${key}`, JSON.stringify(value));
+    } catch {}
+  };
+  const ofOneKey = stored("") ?? {}; // as the pages of release 0.1 kept them
+  const refresh = (card) => {
+    const entry = stored(` ${card.label}`) ?? { rating: ofOneKey[card.label], over: "" };
+    const outdated = entry.over !== card.filed || entry.savedAt < ratedAt; // ratings.tsv has had the last word
+    card.rating = outdated ? card.filed : (entry.rating ?? card.filed);
+  };
+  for (const card of cards) refresh(Object.assign(card, { filed: card.rating }));
+  const history = [];
   let current = 0;
 
   const add = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
   const show = (place, follow) => {
     current = Math.max(0, Math.min(place, cards.length - 1));
+    keep(" cursor", cards[current].label, "sessionStorage");
     const first = current - (current % CARDS_A_PAGE);
     sheet.replaceChildren();
     cards.slice(first, first + CARDS_A_PAGE).forEach((card, offset) => {
@@ -31,14 +47,20 @@
     const rated = cards.filter((card) => card.rating).length;
     document.getElementById("rated").value = `scan ${current + 1} of ${cards.length}; ${rated} rated`;
   };
+  const set = (card, rating, savedAt) => keep(` ${card.label}`, { rating: (card.rating = rating), over: card.filed, savedAt });
   const rate = (rating) => {
-    cards[current].rating = unsaved[cards[current].label] = rating;
-    try {
-      localStorage.setItem(store, JSON.stringify(unsaved));
-    } catch {}
+    history.push([current, cards[current].rating]);
+    set(cards[current], rating);
     show(current + Boolean(rating), true);
   };
+  const undo = () => {
+    if (!history.length) return;
+    const [place, rating] = history.pop();
+    set(cards[place], rating);
+    show(place, true);
+  };
   const save = () => {
+    for (const card of cards) if (card.rating !== card.filed) set(card, card.rating, Date.now() - 2000 /* file times can be coarse */);
     const rows = cards.filter((card) => card.rating).map((card) => `${card.label}\t${card.rating}\n`);
     const href = URL.createObjectURL(new Blob(["scan\trating\n", ...rows], { type: "text/tab-separated-values" }));
     Object.assign(document.createElement("a"), { href, download: "ratings.tsv" }).click();
@@ -46,7 +68,8 @@
   const keys = {
     g: () => rate("good"),
     b: () => rate("bad"),
-    u: () => rate(""),
+    u: undo,
+    c: () => rate(""),
     ArrowRight: () => show(current + 1, true),
     ArrowLeft: () => show(current - 1, true),
     n: () => show(current + CARDS_A_PAGE, true),
@@ -54,8 +77,15 @@
     s: save,
   };
   document.addEventListener("keydown", (event) => {
-    if (!(event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input"))) keys[event.key]?.();
+    const { top, bottom } = sheet.getBoundingClientRect();
+    const elsewhere = top > innerHeight - 100 || bottom < 100 || event.target.matches("input, select");
+    if (!(event.ctrlKey || event.metaKey || event.altKey || elsewhere)) keys[event.key]?.();
+  });
+  addEventListener("storage", ({ key }) => {
+    cards.filter((card) => key === `${store} ${card.label}`).forEach(refresh);
+    show(current);
   });
   for (const button of document.querySelectorAll("button[data-key]")) button.onclick = keys[button.dataset.key];
-  show(0);
+  const last = stored(" cursor", "sessionStorage");
+  show(cards.findIndex((card) => (last ? card.label === last : !card.rating)));
 })();

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cortiflow.algorithms.extraction.lcv_em import lcv_em, two_class_means
-from cortiflow.algorithms.extraction.watershed import _main_basins, basins, watershed
+from cortiflow.algorithms.extraction.watershed import basins, main_basins, watershed
 from cortiflow.algorithms.numerics.morphology import erode
 from validation.support import MM, dice
 
@@ -18,7 +18,7 @@ def test_preflooding_merges_basins_no_deeper_than_its_height(height, count):
 @pytest.mark.parametrize(("expected_ml", "names"), [(0.6, [1]), (1.0, [1, 2])])
 def test_basins_are_merged_while_the_brain_is_too_small(expected_ml, names):
     labels = np.repeat([1, 2, 3], [500, 400, 100]).reshape(10, 10, 10)
-    assert np.unique(labels[_main_basins(labels, labels > 0, expected_ml, MM)]).tolist() == names
+    assert np.unique(labels[main_basins(labels, labels > 0, expected_ml, MM)]).tolist() == names
 
 
 def test_the_watershed_finds_the_simulated_brain(head):

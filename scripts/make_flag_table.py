@@ -1,0 +1,27 @@
+"""Rewrite the table of flags in docs/quality.md."""
+
+from pathlib import Path
+
+from cortiflow.quality.flags import FLAGS
+from cortiflow.settings import SUFFIXES
+
+PAGE = Path(__file__).parents[1] / "docs/quality.md"
+HEADER = "| flag | limit | cause | remedy |\n|---|---|---|---|\n"
+
+
+def table():
+    rows = []
+    for code, flag in FLAGS.items():
+        limits = (
+            f"`{each.measure}` {'≥' if each.limit > each.usual else '≤'} {each.limit:g}"
+            + f" ({', '.join(each.suffixes)})" * (each.suffixes != SUFFIXES)
+            for each in flag.limits
+        )
+        rows.append(
+            f"| `{code}` | {'; '.join(limits) or 'informs' * (not flag.severity)} | {flag.cause} | {flag.remedy} |\n"
+        )
+    return HEADER + "".join(rows)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(PAGE.read_text().partition(HEADER)[0] + table())

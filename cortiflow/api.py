@@ -6,9 +6,9 @@ a node runs, so call these from processes side by side, not from threads.
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,12 +19,14 @@ from nibabel.spatialimages import SpatialImage
 from threadpoolctl import threadpool_limits
 
 from cortiflow.bids_specs import derivatives
+from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import lone_scan
 from cortiflow.errors import ScanError, UsageError, suggestion
 from cortiflow.execution.plugin import InProcessPlugin
 from cortiflow.formats.sheets import MeasuredSheet, read_sheets
 from cortiflow.interfaces.parameters import full_parameters
 from cortiflow.limits import usable_cores
+from cortiflow.quality.verdict import with_quality_flags
 from cortiflow.reports.scoring import pair_masks
 from cortiflow.settings import METHODS, SUFFIXES, Settings
 from cortiflow.workflows import init_scan_wf
@@ -35,27 +37,74 @@ _STAGES = {"mask": "extraction", "structures": "tissue", "cortex": "cortex"}
 
 @dataclass(frozen=True)
 class Tissue:
-    labels: nb.Nifti1Image  # 1 GM, 2 WM, 3 CSF
-    fractions: dict[str, nb.Nifti1Image]  # GM, WM and CSF
+    """A tissue segmentation, on the image's grid.
+
+    Attributes
+    ----------
+    labels : 1 GM, 2 WM, 3 CSF.
+    fractions : the partial volume of each, by those names.
+    volumes_ml : their sums.
+    corrected : the scan after bias-field correction.
+    mask : the brain mask.
+    flags : the run's quality flags, the worst first: each code with its message.
+    measures : the run's columns of `scans.tsv`.
+    """
+
+    labels: nb.Nifti1Image
+    fractions: dict[str, nb.Nifti1Image]
     volumes_ml: dict[str, float]
-    corrected: nb.Nifti1Image  # the scan without its bias field
+    corrected: nb.Nifti1Image
     mask: nb.Nifti1Image
+    flags: dict[str, str] = field(default_factory=dict)
+    measures: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Structures:
-    labels: nb.Nifti1Image  # FreeSurfer's numbers
-    volumes_ml: dict[str, float | None]  # by FreeSurfer's names; None outside the field of view
-    icv_ml: float | None  # None if too little of the head is in view
+    """A subcortical segmentation.
+
+    Attributes
+    ----------
+    labels : FreeSurfer's numbers, on the image's grid.
+    volumes_ml : by FreeSurfer's names; None outside the field of view.
+    icv_ml : the intracranial volume; None if too little of the head is in view.
+    tissue : a `Tissue`.
+    flags : as its `flags`.
+    """
+
+    labels: nb.Nifti1Image
+    volumes_ml: dict[str, float | None]
+    icv_ml: float | None
     tissue: Tissue
+
+    @property
+    def flags(self) -> dict[str, str]:
+        return self.tissue.flags
 
 
 @dataclass(frozen=True)
 class Cortex:
+    """A cortical surface reconstruction.
+
+    Attributes
+    ----------
+    ribbon : the cortex, on the image's grid.
+    hemispheres : `L` and `R`, each with `white`, `midthickness`, `pial`, `faces` and `thickness`, in scanner mm.
+    thickness_mm : the mean.
+    tissue : a `Tissue`.
+    regions : the rows of `regions.tsv`, as dicts.
+    flags : as the tissue's `flags`.
+    """
+
     ribbon: nb.Nifti1Image
-    hemispheres: dict[str, MeasuredSheet]  # L and R, with white, midthickness, pial, faces and thickness
-    thickness_mm: float  # the mean
+    hemispheres: dict[str, MeasuredSheet]
+    thickness_mm: float
     tissue: Tissue
+    regions: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def flags(self) -> dict[str, str]:
+        return self.tissue.flags
 
 
 def extract_brain(
@@ -67,7 +116,21 @@ def extract_brain(
     threads: int | None = None,
     **parameters: Any,
 ) -> nb.Nifti1Image:
-    """The brain mask, on the image's grid. `parameters` are the method's, as in a config file."""
+    """Brain extraction (skull stripping).
+
+    Parameters
+    ----------
+    image : a head, or a stripped brain.
+    contrast : T1w, T2w, PDw or FLAIR.
+    method : as for `--extraction`.
+    voxel_mm : the size of the working grid's voxels.
+    threads : all usable cores by default. No result depends on it.
+    parameters : the method's, as in a config file.
+
+    Returns
+    -------
+    The brain mask, on the image's grid.
+    """
     with _run("mask", image, None, contrast, method, voxel_mm, threads, parameters) as outputs:
         return _load(outputs["finish_mask"].native_mask_file)
 
@@ -82,7 +145,22 @@ def classify_tissue(
     threads: int | None = None,
     **parameters: Any,
 ) -> Tissue:
-    """Tissue labels and fractions, on the image's grid. Without a `mask`, the brain is extracted first."""
+    """Bias-field correction and tissue segmentation.
+
+    Parameters
+    ----------
+    image : a head, or a stripped brain.
+    mask : a brain mask on its grid; without one, the brain is extracted first.
+    contrast : T1w, T2w, PDw or FLAIR.
+    method : as for `--tissue`.
+    voxel_mm : the size of the working grid's voxels.
+    threads : all usable cores by default. No result depends on it.
+    parameters : the method's, as in a config file.
+
+    Returns
+    -------
+    A `Tissue`.
+    """
     # The structures make the nuclei GM, as in a whole run.
     with _run("structures", image, mask, contrast, method, voxel_mm, threads, parameters) as outputs:
         return _tissue(outputs, contrast)
@@ -98,7 +176,22 @@ def segment_structures(
     threads: int | None = None,
     **parameters: Any,
 ) -> Structures:
-    """The structures of an image, on its grid, and their volumes. `method` is that of the tissue."""
+    """Subcortical segmentation and intracranial volume.
+
+    Parameters
+    ----------
+    image : a head, or a stripped brain.
+    mask : a brain mask on its grid; without one, the brain is extracted first.
+    contrast : T1w, T2w, PDw or FLAIR.
+    method : as for `--tissue`.
+    voxel_mm : the size of the working grid's voxels.
+    threads : all usable cores by default. No result depends on it.
+    parameters : the method's, as in a config file.
+
+    Returns
+    -------
+    A `Structures`.
+    """
     with _run("structures", image, mask, contrast, method, voxel_mm, threads, parameters) as outputs:
         exported = outputs["export_structures"]
         volumes = {row["structure"]: row["volume_ml"] for row in exported.structures}
@@ -111,20 +204,49 @@ def reconstruct_cortex(
     mask: SpatialImage | None = None,
     *,
     method: str = "coupled",
+    atlases: Sequence[str] = ("desikan",),
     voxel_mm: float = 1.0,
     threads: int | None = None,
     **parameters: Any,
 ) -> Cortex:
-    """The ribbon of a T1w image, and its surfaces and thickness in scanner millimetres."""
-    with _run("cortex", image, mask, "T1w", method, voxel_mm, threads, parameters) as outputs:
+    """White and pial surfaces, cortical thickness and parcellation.
+
+    Parameters
+    ----------
+    image : a T1w head, or a stripped brain.
+    mask : a brain mask on its grid; without one, the brain is extracted first.
+    method : as for `--cortex`.
+    atlases : as for `--atlas`.
+    voxel_mm : the size of the working grid's voxels.
+    threads : all usable cores by default. No result depends on it.
+    parameters : the method's, as in a config file.
+
+    Returns
+    -------
+    A `Cortex`.
+    """
+    with _run("cortex", image, mask, "T1w", method, voxel_mm, threads, parameters, atlases) as outputs:
         if "surfaces" not in outputs:
             raise ScanError(outputs["check_cortex"].flags["no_surfaces"])
         exported, sheets = outputs["export_cortex"], read_sheets(outputs["surfaces"].sheets_file)
-        return Cortex(_load(exported.labels_file), sheets, exported.measures["thickness_mm"], _tissue(outputs, "T1w"))
+        regions = [dict(row) for each in outputs.values() for row in getattr(each, "regions", [])]
+        thickness_mm = exported.measures["thickness_mm"]
+        return Cortex(_load(exported.labels_file), sheets, thickness_mm, _tissue(outputs, "T1w"), regions)
 
 
 def overlap(result: SpatialImage, truth: SpatialImage, *, label: int | None = None) -> dict[str, float | None]:
-    """The metrics of `overlap.tsv` for two masks, or for one `label` of both images, on the truth's grid."""
+    """Dice and other measures of overlap, on the truth's grid.
+
+    Parameters
+    ----------
+    result : a mask, or labels.
+    truth : the same, on any grid in the same space.
+    label : the one to compare; by default all that is not 0.
+
+    Returns
+    -------
+    The metrics of `overlap.tsv`, as a dict.
+    """
     arrays = (np.asanyarray(nb.squeeze_image(image).dataobj) for image in (result, truth))
     found, true = (array > 0 if label is None else np.rint(array) == label for array in arrays)
     if found.ndim != 3 or true.ndim != 3:
@@ -143,19 +265,21 @@ def _run(
     voxel_mm: float,
     threads: int | None,
     parameters: Mapping[str, Any],
+    atlases: Sequence[str] = (),
 ) -> Iterator[dict[str, Any]]:
     """Yield each node's outputs, while their files exist."""
     for choice, known in ((contrast, SUFFIXES), (method, METHODS[_STAGES[until]])):
         if choice not in known:
             raise UsageError(f"{choice} is unknown. {suggestion(choice, known)}")
     chosen: dict[str, Any] = {_STAGES[until]: method, "parameters": full_parameters({method: parameters})}
+    chosen["atlases"] = tuple(atlases)
     with TemporaryDirectory(prefix="cortiflow-") as scratch, threadpool_limits(1), _quiet():
         folder = Path(scratch).resolve()
         scan = lone_scan(_save(image, folder / f"sub-1_{contrast}.nii"))
         if mask is not None:
             _save(mask, folder / "sub-1_desc-brain_mask.nii")
         settings = Settings(folder, folder, folder, edits_dir=folder, until=until, voxel_mm=voxel_mm, **chosen)
-        graph = init_scan_wf(scan, settings, review=False).run(InProcessPlugin(threads or usable_cores()))
+        graph = init_scan_wf(scan, settings, review=until != "mask").run(InProcessPlugin(threads or usable_cores()))
         outputs = {node.name: node.result.outputs for node in graph}
         for message in (
             text for each in outputs.values() for code, text in each.flags.items() if code != "no_surfaces"
@@ -200,11 +324,15 @@ def _load(path: str | Path) -> nb.Nifti1Image:
 
 def _tissue(outputs: Mapping[str, Any], contrast: str) -> Tissue:
     exported = outputs["export_tissue"]
-    folder = Path(exported.labels_file).parent
+    folder, record = Path(exported.labels_file).parent, Record("", contrast, "", "done")
+    for each in outputs.values():
+        record.flags, record.measures = record.flags | each.flags, record.measures | each.measures
     return Tissue(
         _load(exported.labels_file),
         {name: _load(folder / derivatives.PROBSEG.format(tissue=name)) for name in derivatives.TISSUES},
         {name: exported.measures[f"{name.lower()}_ml"] for name in derivatives.TISSUES},
         _load(folder / derivatives.PREPROC.format(suffix=contrast)),
         _load(outputs["finish_mask"].native_mask_file),
+        with_quality_flags(record),
+        record.measures,
     )

@@ -86,6 +86,13 @@ class Settings:
     average_runs: bool = False
     contrasts: tuple[str, ...] = ()  # none means the default
     refine_with: tuple[str, ...] = ()
+    fmriprep: bool = False  # it brings FreeSurfer's subject and the asymmetric template with it
+    smooth_mm: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.fmriprep:
+            object.__setattr__(self, "freesurfer", True)
+            object.__setattr__(self, "output_spaces", tuple(dict.fromkeys((*self.output_spaces, ASYMMETRIC_TEMPLATE))))
 
     @property
     def logs_dir(self) -> Path:

@@ -18,7 +18,11 @@ from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import UsageError
 
 DESIKAN = "desikan"
-DESIKAN_FILES = [Path(__file__).parents[1] / "template" / f"{side}h.desikan.label.gii.gz" for side in "lr"]
+BUILT_IN = {
+    name: [Path(__file__).parents[1] / "template" / f"{side}h.{name}.label.gii.gz" for side in "lr"]
+    for name in (DESIKAN, "destrieux", "schaefer100", "schaefer200", "schaefer400")
+}
+DESIKAN_FILES = BUILT_IN[DESIKAN]
 _SPILL = 0.25  # of a one-sided label's voxels may lie across the midline
 _COLUMNS = {"index": ["index", "id", "value", "number"], "name": ["name", "label", "region"]}
 
@@ -76,15 +80,17 @@ def find_atlases(choices: Iterable[str]) -> list[AtlasFiles | SurfaceAtlasFiles]
 
 
 def find_atlas(choice: str) -> AtlasFiles | SurfaceAtlasFiles:
-    """`desikan`; one side of a surface atlas, or both with a comma; or a volume with a table of its name beside it."""
-    if choice == DESIKAN:
-        return SurfaceAtlasFiles(DESIKAN, *DESIKAN_FILES)
+    """A name of ours; one side of a surface atlas, or both with a comma; or a volume with a table of its name beside it."""
+    if choice in BUILT_IN:
+        return SurfaceAtlasFiles(choice, *BUILT_IN[choice])
     if is_surface_atlas(choice):
         return find_pair(choice)
     volume = Path(choice).expanduser().absolute()
     stem = volume.with_name(re.sub(r"\.(nii(\.gz)?|mgz)$", "", volume.name) or "atlas")
     if not volume.is_file():
-        raise UsageError(f"The atlas {volume} does not exist. Give a label volume, an .annot, or {DESIKAN}.")
+        raise UsageError(
+            f"The atlas {volume} does not exist. Give a label volume, an .annot, or {', '.join(BUILT_IN)}."
+        )
     table = next((path for ending in ("tsv", "csv") if (path := Path(f"{stem}.{ending}")).is_file()), None)
     if not table:
         raise UsageError(f"The atlas {volume} has unnamed labels. Write {stem}.tsv with the columns index and name.")

@@ -61,7 +61,8 @@ _REQUIRED_METADATA: dict[str, dict[str, object]] = {
 }
 _NAME = "Cortiflow derivatives of "
 _NOT_BIDS = ("/group", "log", "*.html", "*_hemi-*", "*_xfm.*", "*.dscalar.nii", "*_space-fsLR_*")
-FREESURFER = Path("sourcedata", "freesurfer")
+FREESURFER, SMRIPREP = Path("sourcedata", "freesurfer"), Path("sourcedata", "smriprep")
+FOR_SMRIPREP = "smriprep:"  # starts the name of an output that lies there
 
 
 def sidecar_name(name: str) -> str:

@@ -46,6 +46,7 @@ class Record:
     code: str = ""  # a digest of the code and its libraries
     kept: list[str] = field(default_factory=list)  # outputs that were not written, as others' files have their names
     notices: list[str] = field(default_factory=list)  # what the last run removed, or no longer applied
+    smriprep_files: list[str] = field(default_factory=list)  # each starts with FOR_SMRIPREP
 
     @classmethod
     def of(cls, scan: Scan) -> "Record":

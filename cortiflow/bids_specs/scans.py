@@ -29,6 +29,7 @@ class Scan:
     runs: tuple[Path, ...] = ()  # the files whose average it is; `path` is the first
     sessions: tuple["Scan", ...] = ()  # all scans of its subject's template, itself among them
     partners: tuple["Scan", ...] = ()  # its session's scans of other contrasts, which join its fit
+    reference: bool = True  # whether it stands for its subject, where another program takes one scan only
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -12,7 +12,7 @@ import pandas as pd
 from cortiflow import files
 from cortiflow.bids_specs.participants import Participants, ages_of, read_participants
 from cortiflow.bids_specs.ratings import RATINGS, read_ratings
-from cortiflow.bids_specs.records import Record
+from cortiflow.bids_specs.records import Record, read_record
 from cortiflow.bids_specs.scans import entities_of
 from cortiflow.bids_specs.sessions import session_years
 from cortiflow.bids_specs.staleness import with_stale_marked
@@ -21,6 +21,8 @@ from cortiflow.bids_specs.validation import check_dataset
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
+from cortiflow.execution.locks import locked
+from cortiflow.exports.wide import write_wide_tables
 from cortiflow.quality.verdict import concern, verdict
 from cortiflow.reports import tables
 from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
@@ -41,10 +43,25 @@ def run_group(settings: Settings) -> int:
         if settings.truth_dir and record.status == "done":  # the stored record keeps its own scores
             record.overlap, unscored = score_scan(settings.output_dir, settings.truth_dir, record.folder, record.name)
             problems += unscored
-    problems += tabulate(records, settings)
+    problems += tabulate(records, settings) + (_smooth(records, settings) if settings.smooth_mm else [])
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
     return int(bool(problems))
+
+
+def _smooth(records: Sequence[Record], settings: Settings) -> list[str]:
+    from cortiflow.exports.smoothed import add_smoothed  # its solver is slow to import
+
+    problems = []
+    for path in (record.path(settings.output_dir) for record in records if record.status == "done"):
+        with locked(path):
+            stored = read_record(path)
+            try:
+                if add_smoothed(stored, settings.output_dir, settings.smooth_mm):
+                    stored.save(settings.output_dir)
+            except Exception as error:  # nibabel passes on whatever its parser raises
+                problems.append(f"the maps of {stored.label} cannot be smoothed ({error}). Run its scan again.")
+    return problems
 
 
 def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
@@ -65,6 +82,7 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     for kind, frame in {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}.items():
         if not frame.empty or (folder / f"{kind}.tsv").exists():  # an earlier table must not go stale
             written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv", ledger))
+    write_wide_tables(records, participants, ratings, folder / "wide", ledger)
     thickness_map = draw_mean_thickness(records, settings.output_dir)
     rated_at = (
         (settings.edits_dir / RATINGS).stat().st_mtime

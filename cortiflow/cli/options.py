@@ -57,7 +57,8 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     add(
         "--atlas", dest="atlases", action="append", type=name_or_path, metavar="ATLAS",
-        help="measure regions: desikan; lh.NAME.annot or a .label.gii on fsaverage, with the other side's beside it; "
+        help="measure regions: desikan, destrieux, schaefer100, 200 or 400; "
+        "lh.NAME.annot or a .label.gii on fsaverage, with the other side's beside it; "
         "or a label volume in MNI space with a .tsv of names beside it; may be repeated",
     )  # fmt: skip
     add(
@@ -66,6 +67,11 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
         "the scan's own space and fsaverage5 are always written",
     )  # fmt: skip
     add("--freesurfer", **_SWITCH, help="write a subject folder for FreeSurfer's readers, in sourcedata/freesurfer")
+    add("--fmriprep", **_SWITCH, help="write what fMRIPrep's --derivatives reads, in sourcedata/smriprep")
+    add(
+        "--smooth-mm", nargs="+", action="extend", type=Number(float, 1, 50), metavar="FWHM",
+        help="add smoothed copies of the standard surface maps; at either level",
+    )  # fmt: skip
     add("--reports-only", **_SWITCH, help="compute nothing; write the reports again from the stored results")
     add("--write-graph", **_SWITCH, help="write each scan's graph beside its record, in Graphviz's language")
 
@@ -112,7 +118,7 @@ def name_or_path(text: str) -> str:
     """A bare word is a name that we know. Paths become absolute, because jobs start elsewhere."""
     if text.count(",") == 1 and not path(text).exists():  # an atlas's two sides
         return ",".join(str(path(side)) for side in text.split(","))
-    return text if text.isalpha() and not Path(text).is_file() else str(path(text))
+    return text if text.isalnum() and not Path(text).is_file() else str(path(text))
 
 
 def slurm_time(text: str) -> str:

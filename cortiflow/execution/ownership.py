@@ -4,18 +4,22 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from cortiflow import files
+from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, SMRIPREP
 from cortiflow.bids_specs.records import Record, read_record
 
 
 def place_of(name: str, record: Record, output_dir: Path) -> Path:
     """A name with a slash lies in FreeSurfer's subject folder."""
+    if name.startswith(FOR_SMRIPREP):
+        return output_dir / SMRIPREP / record.subject / "anat" / Path(name.removeprefix(FOR_SMRIPREP)).name
     if "/" not in name:
         return output_dir / record.folder / name
     return record.freesurfer_folder(output_dir).joinpath(*(part for part in name.split("/") if part != ".."))
 
 
 def output_files(record: Record, output_dir: Path) -> dict[str, Path]:
-    return {name: place_of(name, record, output_dir) for name in (*record.files, *record.freesurfer_files)}
+    names = (*record.files, *record.freesurfer_files, *record.smriprep_files)
+    return {name: place_of(name, record, output_dir) for name in names}
 
 
 def checksum_now(path: Path, stamp: dict[str, str]) -> str | None:

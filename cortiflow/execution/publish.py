@@ -9,7 +9,7 @@ import networkx
 
 from cortiflow import files
 from cortiflow.algorithms.numerics.threads import in_parallel
-from cortiflow.bids_specs.derivatives import required_metadata, sidecar_name
+from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, required_metadata, sidecar_name
 from cortiflow.bids_specs.label_files import STRUCTURES
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
@@ -33,6 +33,7 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
     output_dir, results = settings.output_dir, {node: node.result for node in in_order(graph)}
     figures = gather(results, record)
     contents = _derivatives(graph, results, scan, record, settings) | _subject_files(results)
+    contents |= _smriprep_files(results, scan.subject)
     new = dict(zip(contents, in_parallel(files.digest, contents.values()), strict=True))
     leftover = earlier.outputs.keys() - contents.keys()
     places = {name: place_of(name, record, output_dir) for name in (*contents, *leftover)}
@@ -57,7 +58,8 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
             figures = read_figures(earlier, output_dir) | figures
     removed = sorted(name for name in leftover - new.keys() if now[name])
 
-    record.files = sorted(name for name in new.keys() - untouched if "/" not in name)
+    record.smriprep_files = sorted(name for name in new.keys() - untouched if name.startswith(FOR_SMRIPREP))
+    record.files = sorted(name for name in new.keys() - untouched - {*record.smriprep_files} if "/" not in name)
     record.freesurfer_files = sorted(name for name in new.keys() - untouched if "/" in name)
     record.outputs = {name: {"sha256": digest} for name, digest in new.items() if name not in untouched}
     record.outputs |= {name: earlier.outputs[name] for name in untouched & earlier.outputs.keys() & contents.keys()}
@@ -85,6 +87,12 @@ def _subject_files(results: Mapping[Any, Any]) -> dict[str, Path]:
     """The files of FreeSurfer's subject folder, by their place in it."""
     paths = (Path(path) for result in results.values() for path in getattr(result.outputs, "subject_files", []))
     return {path.name.replace("__", "/"): path for path in paths}
+
+
+def _smriprep_files(results: Mapping[Any, Any], subject: str) -> dict[str, Path]:
+    """They are named for the subject alone, so that fMRIPrep never finds two of a kind."""
+    paths = (Path(path) for result in results.values() for path in getattr(result.outputs, "smriprep_files", []))
+    return {f"{FOR_SMRIPREP}{subject}_{path.name}": path for path in paths}
 
 
 def _sources(record: Record) -> dict[str, str]:

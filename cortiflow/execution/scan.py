@@ -63,6 +63,10 @@ def process_scan(
                 replace(earlier, status="unfinished", error="", run=settings.run_name).save(settings.output_dir)
                 with crew:  # no node goes on after it, even if another has failed
                     record = _compute(scan, settings, earlier, plugin, base)
+            if settings.smooth_mm:
+                from cortiflow.exports.smoothed import add_smoothed  # its solver is slow to import
+
+                add_smoothed(record, settings.output_dir, settings.smooth_mm)
         except Exception as error:
             if settings.verbose:
                 traceback.print_exc()

@@ -45,7 +45,8 @@ def prepare_base(scan: Scan, settings: Settings, threads: int, on_node: OnNode, 
         if scan.name in made.failures:
             raise ScanError(made.failures[scan.name])
         image = Path(made.out_file)
-        plain: dict[str, Any] = {"atlases": (), "output_spaces": (), "freesurfer": False, "truth_dir": None}
+        plain: dict[str, Any] = {"atlases": (), "output_spaces": (), "truth_dir": None}
+        plain |= {"freesurfer": False, "fmriprep": False}
         own = replace(settings, work_dir=folder, edits_dir=image.parent, **plain)
         try:
             graph = init_scan_wf(lone_scan(image), own, review=False).run(plugin())

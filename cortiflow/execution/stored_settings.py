@@ -40,6 +40,7 @@ def choice_of_methods(settings: Settings) -> dict[str, Any]:
         "voxel-mm": float(settings.voxel_mm),
         "output-spaces": sorted(set(settings.output_spaces)),
         "freesurfer": settings.freesurfer,
+        "fmriprep": settings.fmriprep,
         "longitudinal": settings.longitudinal,
         "average-runs": settings.average_runs,
         "refine-with": sorted(set(settings.refine_with)),
@@ -48,7 +49,8 @@ def choice_of_methods(settings: Settings) -> dict[str, Any]:
 
 
 def as_config(settings: Settings) -> str:
-    files_read = {"truth": settings.truth_dir, "edits": settings.edits_dir, "atlas": settings.atlases}
+    files_read: dict[str, Any] = {"truth": settings.truth_dir, "edits": settings.edits_dir, "atlas": settings.atlases}
+    files_read["smooth-mm"] = settings.smooth_mm
     options = _plain(choice_of_scans(settings) | files_read | choice_of_methods(settings))
     return tomli_w.dumps({"format-version": CONFIG_FORMAT, **options, "versions": versions()})
 

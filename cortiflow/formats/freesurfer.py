@@ -65,6 +65,18 @@ def write_transform(path: Path, matrix: Affine, maker: str) -> None:
     path.write_text(f"MNI Transform File\n% {maker}\n\nTransform_Type = Linear;\nLinear_Transform =\n{rows};\n")
 
 
+def write_lta(path: Path, matrix: Affine, grid: Grid, maker: str) -> None:
+    """From the scanner coordinates of a conformed volume to those of fsaverage."""
+    lines = [f"# made by {maker}", "type      = 1 # LINEAR_RAS_TO_RAS", "nxforms   = 1", "mean      = 0 0 0"]
+    lines += ["sigma     = 1", "1 4 4", *(" ".join(f"{value:.15e}" for value in row) for row in matrix)]
+    for end, name, centre in (("src", "orig.mgz", centre_of(grid)), ("dst", "mni305.cor.mgz", np.zeros(3))):
+        lines += [f"{end} volume info", "valid = 1  # volume info valid", f"filename = {name}"]
+        lines += [f"volume = {_SIZE} {_SIZE} {_SIZE}", "voxelsize = 1 1 1"]
+        axes = zip(("xras", "yras", "zras", "cras"), (*_LIA.T, centre), strict=True)
+        lines += [f"{key}   = {' '.join(f'{value:.6f}' for value in values)}" for key, values in axes]
+    path.write_text("\n".join(lines) + "\n")
+
+
 def write_stats(
     path: Path,
     title: str,

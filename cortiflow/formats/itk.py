@@ -64,3 +64,26 @@ def write_affine(path: Path, to_source: Affine) -> str:
         f"Parameters: {parameters}\nFixedParameters: 0 0 0\n"
     )
     return str(path)
+
+
+def write_composite(path: Path, field_file: Path) -> str:
+    """One of our fields as ANTs's .h5: an affine, which is the identity here, and then the field."""
+    import h5py  # slow to import
+
+    field: Any = nb.load(field_file)
+    to_lps = field.affine[:3] * _RAS_TO_LPS[:, None]
+    spacing = np.linalg.norm(to_lps[:, :3], axis=0)
+    geometry = [*field.shape[:3], *to_lps[:, 3], *spacing, *(to_lps[:, :3] / spacing).ravel()]
+    steps = np.asarray(field.dataobj, np.float32)[:, :, :, 0].transpose(2, 1, 0, 3).ravel()
+    parts: dict[str, dict[str, Any]] = {
+        "CompositeTransform": {},
+        "AffineTransform": {"FixedParameters": np.zeros(3), "Parameters": np.eye(4, 3, dtype="f4").ravel()},
+        "DisplacementFieldTransform": {"FixedParameters": np.array(geometry, float), "Parameters": steps},
+    }
+    with h5py.File(path, "w") as file:
+        for index, (kind, values) in enumerate(parts.items()):
+            group, text = file.create_group(f"TransformGroup/{index}"), h5py.string_dtype("ascii")
+            group.create_dataset("TransformType", data=[f"{kind}_float_3_3"], dtype=text, track_times=False)
+            for name, data in values.items():
+                group.create_dataset(f"Transform{name}", data=data, track_times=False)
+    return str(path)

@@ -20,6 +20,7 @@ from cortiflow.interfaces.extraction import (
 from cortiflow.interfaces.flatten import Flatten
 from cortiflow.interfaces.following import FollowNuclei, FollowSurfaces, ShareSphere
 from cortiflow.interfaces.freesurfer import ExportFreeSurfer
+from cortiflow.interfaces.head_surfaces import ExportHeadSurfaces
 from cortiflow.interfaces.label_edits import EditStructures
 from cortiflow.interfaces.lesions import ExportLesions
 from cortiflow.interfaces.mask import FinishMask
@@ -28,6 +29,7 @@ from cortiflow.interfaces.regions import Parcellate, ParcellateSphere
 from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
 from cortiflow.interfaces.review_cortex import ReviewCortex
 from cortiflow.interfaces.runs import AverageRuns
+from cortiflow.interfaces.smriprep import ExportSmriprep
 from cortiflow.interfaces.sphere import Inflate, RegisterSphere, SphericalMap
 from cortiflow.interfaces.standard_space import ToFsaverage, ToTemplate
 from cortiflow.interfaces.structures import SegmentStructures
@@ -51,7 +53,9 @@ __all__ = [
     "EditStructures",
     "ExportCortex",
     "ExportFreeSurfer",
+    "ExportHeadSurfaces",
     "ExportLesions",
+    "ExportSmriprep",
     "ExportStructures",
     "ExportTissue",
     "Fill",

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import isdefined
+from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.cortex.fill import Filled, fill
 from cortiflow.algorithms.cortex.local_operator import local_operator
@@ -26,6 +26,7 @@ class FillOutputSpec(StepOutputSpec):
         "four 8-bit volumes: each hemisphere's space and its white matter (1 left, 2 right), "
         "the filled white fraction in 255ths, and where grey matter is cortex"
     )
+    holes = traits.List(traits.Int, desc="the topological defects of the left and the right side")
 
 
 class Fill(Step):
@@ -44,7 +45,8 @@ class Fill(Step):
         stacked = np.stack([part.astype(np.uint8) for part in parts])
         return {
             "filled_file": volumes.write(folder / "filled.nii.gz", stacked, grid),
-            "measures": {"topology_repairs": filled.repairs, "surface_holes": filled.holes},
+            "measures": {"topology_repairs": filled.repairs, "surface_holes": sum(filled.holes)},
+            "holes": list(filled.holes),
         }
 
 

@@ -5,20 +5,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel.freesurfer import MGHImage
 from nibabel.freesurfer.io import write_morph_data
 from nipype.interfaces.base import traits
 
+from cortiflow.algorithms.morphometry.white_matter import grey_white_contrast, parcellate_white_matter
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import transform
 from cortiflow.algorithms.sphere.resampling import MOSTLY_UNMEASURED, unmeasured_shares
 from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, WHITES, Label, among, parcel_numbers
 from cortiflow.algorithms.surface.mesh import vertex_areas
-from cortiflow.algorithms.types import IntArray
+from cortiflow.algorithms.types import IntArray, volume_ml
+from cortiflow.exports.freesurfer_stats import (
+    brain_measures,
+    further_measures,
+    write_aparc_stats,
+    write_aseg_stats,
+    write_wmparc_stats,
+)
 from cortiflow.formats import freesurfer, volumes
 from cortiflow.formats.scan_files import open_scan
 from cortiflow.formats.sheets import read_folds, read_per_vertex, read_sheets
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
-from cortiflow.interfaces.freesurfer_stats import brain_measures, write_aparc_stats, write_aseg_stats
 from cortiflow.interfaces.specs import (
     FoldsInputSpec,
     GainInputSpec,
@@ -30,7 +38,7 @@ from cortiflow.interfaces.specs import (
 from cortiflow.interfaces.sphere import RADIUS_MM
 from cortiflow.template.fsaverage import MNI305_TO_MNI152, desikan_table, load_fsaverage5
 
-_MAKER = "Cortiflow"
+MAKER = "Cortiflow"
 _WHITE_LEVEL, _FILLED_LEVEL = 110, 250  # FreeSurfer's, of white matter and of what its wm.mgz has filled in
 _TALAIRACH_ML = 1948.106  # eTIV is this over the determinant of talairach.xfm (Buckner et al. 2004)
 Place = Callable[[str], Path]
@@ -46,11 +54,16 @@ class ExportFreeSurferInputSpec(
     aparc_file = input_file("from ExportStructures")
     structures = traits.List(traits.Dict, mandatory=True, hash_files=False, desc="from ExportStructures")
     measures = traits.Dict(traits.Str, traits.Float, usedefault=True, desc="from SegmentStructures")
+    holes = traits.List(traits.Int, usedefault=True, desc="from Fill")
     subject = traits.Str(mandatory=True, hash_files=False, desc="its name")
 
 
-class ExportFreeSurferOutputSpec(StepOutputSpec):
+class SubjectFilesOutputSpec(StepOutputSpec):
     subject_files = traits.List(output_file("named by its place in the folder, with __ for /"))
+
+
+class ExportFreeSurferOutputSpec(SubjectFilesOutputSpec):
+    centre_mm = traits.List(traits.Float, desc="the scanner coordinates of the surfaces' origin")
 
 
 class ExportFreeSurfer(Step):
@@ -73,28 +86,40 @@ class ExportFreeSurfer(Step):
             [[(part.start + part.stop) // 2] for part in box], float
         )  # a voxel's centre: 1 mm scans are copied
         grid = freesurfer.conformed_grid(transform(native.affine, middle)[:, 0])
-        aseg, image, interior = self._write_volumes(place, grid)
+        aparc, aseg, image, interior = self._write_volumes(place, grid)
         to_mni305 = np.linalg.inv(np.loadtxt(inputs.affine_file) @ MNI305_TO_MNI152)
         if icv_ml := inputs.measures.get("icv_ml"):  # readers take the head's size from it, and ours fits the brain
             to_mni305[:3] *= np.cbrt(_TALAIRACH_ML / icv_ml / np.linalg.det(to_mni305))
-        freesurfer.write_transform(place("mri/transforms/talairach.xfm"), to_mni305, _MAKER)
+        freesurfer.write_transform(place("mri/transforms/talairach.xfm"), to_mni305, MAKER)
+        freesurfer.write_lta(place("mri/transforms/talairach.lta"), to_mni305, grid, MAKER)
+        place("scripts/recon-all.log").write_text(
+            f"Made by {MAKER}. recon-all has not run; some readers need this file.\n"
+        )
 
         measured = {row["index"]: np.nan if row["volume_ml"] is None else row["volume_ml"] for row in inputs.structures}
         sides = interior[(aseg == Label.LESION) & (interior > 0)]
         left_share = float(np.mean(sides == WHITES[0])) if sides.size else 0.5
         measures = brain_measures(measured, inputs.measures.get("icv_ml"), left_share)
+        mask_ml = volume_ml(volumes.read_mask(inputs.native_mask_file, native), native.spacing)
+        measures += further_measures(measures, mask_ml, inputs.holes)
         fields = {
-            "generating_program": _MAKER,
+            "generating_program": MAKER,
             "note": "made by Cortiflow, not by FreeSurfer",
             "subjectname": inputs.subject,
         }
         write_aseg_stats(place("stats/aseg.stats"), fields, measures, measured, aseg, image)
-        self._write_surfaces(place, grid, fields, measures)
-        return {"subject_files": list(map(str, written))}
+        sheets, parcels = read_sheets(inputs.sheets_file), read_per_vertex(inputs.parcels_file)
+        wmparc = parcellate_white_matter(aparc, interior, grid.affine, [*sheets.values()], [*parcels.values()])
+        freesurfer.write_volume(place("mri/wmparc.mgz"), wmparc, grid)
+        write_wmparc_stats(place("stats/wmparc.stats"), fields, measures, wmparc, image)
+        self._write_surfaces(place, grid, fields, measures, image)
+        return {"subject_files": list(map(str, written)), "centre_mm": freesurfer.centre_of(grid).tolist()}
 
-    def _write_volumes(self, place: Place, grid: volumes.Grid) -> tuple[IntArray, IntArray, IntArray]:
+    def _write_volumes(self, place: Place, grid: volumes.Grid) -> tuple[IntArray, IntArray, IntArray, IntArray]:
         inputs, scan = self.inputs, open_scan(self.inputs.scan_file)
-        raw = np.maximum(volumes.regrid(np.nan_to_num(scan.intensities()[0]), scan.grid, grid, zero_outside=True), 0)
+        native = np.nan_to_num(scan.intensities()[0]).astype(np.float32)
+        freesurfer.write_volume(place("mri/rawavg.mgz"), native, scan.grid)
+        raw = np.maximum(volumes.regrid(native, scan.grid, grid, zero_outside=True), 0)
         corrected = raw / volumes.read(inputs.gain_file, grid)
         aparc, interior = (
             volumes.read(path, grid, labels=True, zero_outside=True)
@@ -109,17 +134,19 @@ class ExportFreeSurfer(Step):
         cortex = among(aseg, *CORTICES)
         for name, volume in {
             "orig": orig,
-            "T1": image,
-            "brainmask": image * volumes.read_mask(inputs.native_mask_file, grid),
+            **dict.fromkeys(("T1", "nu", "orig_nu"), image),
+            **dict.fromkeys(("brainmask", "brain", "norm"), image * volumes.read_mask(inputs.native_mask_file, grid)),
             "aseg": aseg.astype(np.int32),
             "aparc+aseg": aparc.astype(np.int32),
             "ribbon": np.where(cortex, aseg, interior),
             "wm": np.where(white, image, np.uint8(_FILLED_LEVEL) * ((interior > 0) & ~cortex)),
         }.items():
             freesurfer.write_volume(place(f"mri/{name}.mgz"), volume, grid)
-        return aseg, image, interior
+        return aparc, aseg, image, interior
 
-    def _write_surfaces(self, place: Place, grid: volumes.Grid, fields: dict[str, str], measures: list[Any]) -> None:
+    def _write_surfaces(
+        self, place: Place, grid: volumes.Grid, fields: dict[str, str], measures: list[Any], image: IntArray
+    ) -> None:
         inputs, centre = self.inputs, freesurfer.centre_of(grid)
         spheres, registered, parcels = map(
             read_per_vertex, (inputs.sphere_file, inputs.registered_file, inputs.parcels_file)
@@ -132,12 +159,14 @@ class ExportFreeSurfer(Step):
             side, cortical = f"{hemi.lower()}h", sheet.thickness > 0
             for name, vertices in {
                 "white": sheet.white - centre,
+                "smoothwm": sheet.white - centre,
+                "midthickness": sheet.midthickness - centre,
                 "pial": sheet.pial - centre,
                 "inflated": folds.inflated,
                 "sphere": RADIUS_MM * spheres[hemi],
                 "sphere.reg": RADIUS_MM * registered[hemi],
             }.items():
-                freesurfer.write_surface(place(f"surf/{side}.{name}"), vertices, sheet.faces, grid, _MAKER)
+                freesurfer.write_surface(place(f"surf/{side}.{name}"), vertices, sheet.faces, grid, MAKER)
             area = vertex_areas(sheet.white, sheet.faces)
             for name, values in {
                 "thickness": sheet.thickness,
@@ -146,6 +175,8 @@ class ExportFreeSurfer(Step):
                 "area": area,
             }.items():
                 write_morph_data(place(f"surf/{side}.{name}"), values, len(sheet.faces))
+            contrast = grey_white_contrast(sheet, image, grid.affine)[:, None, None]
+            place(f"surf/{side}.w-g.pct.mgh").write_bytes(MGHImage(contrast, np.eye(4)).to_bytes())
             rows = np.where(parcels[hemi] > 0, parcel_numbers(parcels[hemi], 0) % 1000, -1)
             freesurfer.write_annotation(place(f"label/{side}.aparc.annot"), rows, dict(sorted(table.items())))
             freesurfer.write_label(

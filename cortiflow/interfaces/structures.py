@@ -57,6 +57,7 @@ class SegmentStructuresInputSpec(
 
 class SegmentStructuresOutputSpec(DerivativesOutputSpec):
     intracranial_file = output_file("desc-intracranial_mask, if enough of the head is in view")
+    skull_file = output_file("where the skull was fitted: the share of each voxel within its inner and outer table")
     structures_file = output_file("FreeSurfer's numbers, on the grid of the fractions")
     brightness_file = output_file("the scan on a fixed scale, which tells the shares of a mixed voxel")
     fractions_file = output_file("the fractions, with each nucleus as GM and each ventricle as CSF")
@@ -119,7 +120,15 @@ class SegmentStructures(Step):
         inside |= volumes.regrid(brain, grid, scan.grid, labels=True, zero_outside=True)
         path = scan.write_like(folder / derivatives.INTRACRANIAL_MASK, inside)
         cause = f"the intracranial volume is estimated from the atlas's scaling, since {cranium.why_scaled}"
+        tables, coarse = (
+            np.stack([cranium.shares, cranium.with_skull]),
+            volumes.Grid(cranium.shares.shape, cranium.affine),
+        )
+        skull = (
+            {} if cranium.why_scaled else {"skull_file": volumes.write_fractions(folder / "skull.nii", tables, coarse)}
+        )
         return {
+            **skull,
             "intracranial_file": path,
             "derivatives": [path],
             "measures": self.inputs.shared or {"icv_ml": cranium.volume_ml},

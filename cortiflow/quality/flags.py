@@ -236,6 +236,12 @@ FLAGS = {
         "Do not mix it with that of whole heads.",
         severity=0,
     ),
+    "no_scalp": Flag(
+        "No scalp",
+        "With --freesurfer: the scan is stripped, cut or defaced, so bem/ is absent or in part a guess.",
+        "Use the whole head for MEG and EEG.",
+        severity=0,
+    ),
     "no_surfaces": Flag(
         "No surfaces",
         "They need a T1w of the whole brain with slices of 2 mm at most. It is a concern only for a T1w.",

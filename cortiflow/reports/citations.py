@@ -1,5 +1,6 @@
 """A methods paragraph for the steps that really ran."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ _REFERENCES = {
     "Cho et al.": "Cho DU, Kim TW, Shin SS. Automated brain region extraction method in head MR image sets.",
     "Desikan et al. 2006": "Desikan RS et al. (2006). An automated labeling system for subdividing the human cerebral "
     "cortex on MRI scans into gyral based regions of interest. NeuroImage 31.",
+    "Destrieux et al. 2010": "Destrieux C, Fischl B, Dale A, Halgren E (2010). Automatic parcellation of human "
+    "cortical gyri and sulci using standard anatomical nomenclature. NeuroImage 53.",
     "Fischl and Dale 2000": "Fischl B, Dale AM (2000). Measuring the thickness of the human cerebral cortex from "
     "magnetic resonance images. PNAS 97.",
     "Fischl et al. 1999": "Fischl B, Sereno MI, Dale AM (1999). Cortical surface-based analysis II: inflation, "
@@ -30,6 +33,8 @@ _REFERENCES = {
     "segmentation using parametric Bayesian modeling. NeuroImage 143.",
     "Reuter et al. 2012": "Reuter M, Schmansky NJ, Rosas HD, Fischl B (2012). Within-subject template estimation for "
     "unbiased longitudinal image analysis. NeuroImage 61.",
+    "Schaefer et al. 2018": "Schaefer A et al. (2018). Local-global parcellation of the human cerebral cortex from "
+    "intrinsic functional connectivity MRI. Cereb Cortex 28.",
     "Tohka et al. 2004": "Tohka J, Zijdenbos A, Evans A (2004). Fast and robust parameter estimation for statistical "
     "partial volume models in brain MRI. NeuroImage 23.",
     "Van Essen et al. 2012": "Van Essen DC et al. (2012). Parcellations and hemispheric asymmetries of human cerebral "
@@ -104,6 +109,8 @@ def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[
     sentences = [f"The scan was processed with Cortiflow {version}, built on Nipype (Gorgolewski et al. 2011)."]
     sentences += [text.format_map(step) for name, text in _SENTENCES.items() for method, step in ran if method == name]
     paragraph = " ".join(sentences).replace("the desikan atlas", "the Desikan-Killiany atlas (Desikan et al. 2006)")
+    paragraph = paragraph.replace("the destrieux atlas", "the Destrieux atlas (Destrieux et al. 2010)")
+    paragraph = re.sub(r"the schaefer(\d+) atlas", r"the atlas of \1 parcels (Schaefer et al. 2018)", paragraph)
     return paragraph, [reference for key, reference in _REFERENCES.items() if key in paragraph]
 
 

@@ -1,5 +1,6 @@
 """Pictures on fsaverage5 that draw on the published thickness of several scans."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -40,7 +41,9 @@ def draw_change(first: Record, last: Record, output_dir: Path) -> bytes | None:
 def _thickness(records: Sequence[Record], output_dir: Path) -> list[FloatArray]:
     maps = []
     for record in records:
-        names = sorted(name for name in record.files if "_den-10k" in name and name.endswith("_thickness.shape.gii"))
+        names = sorted(
+            name for name in record.files if re.search(r"_den-10k(?!.*[sS]mooth).*_thickness\.shape\.gii", name)
+        )
         try:
             left, right = (read_arrays(output_dir / record.folder / Path(name).name)[0] for name in names)
         except Exception:  # a file that is gone or damaged leaves its scan out of a picture only

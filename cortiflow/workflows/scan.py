@@ -12,7 +12,7 @@ from cortiflow.bids_specs.edits import SEEDS, find_edit, label_edits, lesion_mas
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.interfaces.base import Step
-from cortiflow.settings import STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
+from cortiflow.settings import ASYMMETRIC_TEMPLATE, STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
 from cortiflow.workflows.sessions import Base, init_session_cortex_wf
 from cortiflow.workflows.stages import (
     SPHERE,
@@ -65,7 +65,7 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
             scored["ribbon"] = (cortex, "native_ribbon_file")
         if structures:
             scored["aseg"] = (graph.add_exports(mask, tissue, structures, cortex, base), "labels_file")
-    graph.add_standard_spaces(mask, final)
+    graph.add_standard_spaces(mask, final, cortex)
     graph.add_scores(mask, scored)
     return graph.workflow
 
@@ -201,11 +201,15 @@ class _Graph:
             self._connect(mask, subject, "native_mask_file", "affine_file")
             self._connect(tissue, subject, "gain_file")
             self._connect(structures, subject, "measures")
-            self._connect(cortex, subject, "sheets_file", "interior_file", *SPHERE)
+            self._connect(cortex, subject, "sheets_file", "interior_file", "holes", *SPHERE)
             self._connect(export, subject, "structures", aparc_file="parcels_file")
+            layers = Node(interfaces.ExportHeadSurfaces(), "export_head_surfaces")
+            self._connect(mask, layers, "flattened_file")
+            self._connect(structures, layers, "skull_file")
+            self._connect(subject, layers, "centre_mm")
         return export
 
-    def add_standard_spaces(self, mask: Workflow, tissue: Workflow | None) -> None:
+    def add_standard_spaces(self, mask: Workflow, tissue: Workflow | None, cortex: Workflow | None) -> None:
         for space in (space for space in VOLUME_SPACES if space in self._settings.output_spaces):
             name = "to_template" if space == TEMPLATE else f"to_{space}"
             node = Node(interfaces.ToTemplate(contrast=self._scan.suffix, space=space), name)
@@ -213,6 +217,12 @@ class _Graph:
             self._connect(mask, node, "native_mask_file", *WARP)
             if tissue:
                 self._connect(tissue, node, "tissue_files")
+            if cortex and space == ASYMMETRIC_TEMPLATE and self._settings.fmriprep and self._scan.reference:
+                export = Node(interfaces.ExportSmriprep(), "export_smriprep")
+                self._connect(mask, export, "native_mask_file")
+                self._connect(tissue, export, "tissue_files")
+                self._connect(node, export, template_files="derivatives")
+                self._connect(cortex, export, "native_ribbon_file", "sheets_file", *SPHERE[:3])
 
     def add_scores(self, mask: Workflow, results: dict[str, tuple[Part, str]]) -> None:
         scan, truth_dir = self._scan, self._settings.truth_dir

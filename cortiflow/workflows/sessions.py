@@ -42,7 +42,8 @@ def init_session_cortex_wf(
     """In place of `init_cortex_wf`, with the same outputs."""
     found, registered = base.outputs, base.outputs["register_sphere"]
     inputnode = fields("inputnode", "scan_file", "coverage", "native_mask_file", "conformed_file", "gain_file", *WARP)
-    outputnode = fields("outputnode", "native_ribbon_file", *SURFACES, *SPHERE)
+    outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
+    outputnode.inputs.holes = list(found["fill"].holes)
     gate = Node(interfaces.CheckCortex(), "check_cortex")
     follow = Node(base.follow(interfaces.FollowSurfaces, "surfaces", *SURFACES), "surfaces")
     inflate = Node(interfaces.Inflate(), "inflate")

@@ -194,7 +194,7 @@ def init_structures_wf(
     )
     edited, given = (
         ("structures_file", "fractions_file"),
-        ("brightness_file", "intracranial_file", "unmeasured", "measures"),
+        ("brightness_file", "intracranial_file", "skull_file", "unmeasured", "measures"),
     )
     inputnode = _inputnode(*taken, *WARP, "native_mask_file", lesion_file=lesion_file)
     outputnode = fields("outputnode", *edited, *given, "dseg_file", "tissue_files")
@@ -239,7 +239,7 @@ def init_cortex_wf(
         "structures_file",
         *WARP,
     )
-    outputnode = fields("outputnode", "native_ribbon_file", *SURFACES, *SPHERE)
+    outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
     gate = Node(interfaces.CheckCortex(contrast=contrast), "check_cortex")
     fill = Node(interfaces.Fill(), "fill")
     boundaries = Node(interfaces.LocalOperator(), "boundaries")
@@ -257,6 +257,7 @@ def init_cortex_wf(
         (inputnode, boundaries, same("fractions_file")),
         (inputnode, evolve, same("fractions_file")),
         (fill, evolve, same("filled_file")),
+        (fill, outputnode, same("holes")),
         (boundaries, evolve, same("inner_file", "outer_file")),
         *((evolve, node, same("sheets_file")) for node in (inflate, sphere, register)),
         (inputnode, sphere, same(*WARP)),

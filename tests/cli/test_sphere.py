@@ -9,8 +9,12 @@ import nibabel as nb
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import cKDTree
 
+from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.bids_specs.records import find_records
+from cortiflow.exports.smoothed import smoother
+from cortiflow.formats import gifti
 from cortiflow.template.fsaverage import fsaverage5_arrays, load_fsaverage5, load_mesh
 from cortiflow.template.packages import package_file
 from tests.support import SMALL
@@ -35,7 +39,10 @@ def write_annots(folder, sides=("L", "R"), size=40_962):
 @pytest.fixture(scope="module")
 def out(finished_study, module_path):
     study = shutil.copytree(finished_study, module_path / "study")
-    options = ("--freesurfer", "--atlas", "desikan", "--atlas", write_annots(study), "--output-spaces", *SPACES, *SMALL)
+    atlases = (
+        word for atlas in ("desikan", "destrieux", "schaefer100", write_annots(study)) for word in ("--atlas", atlas)
+    )
+    options = ("--fmriprep", *atlases, "--output-spaces", *SPACES, *SMALL)
     for level in ("participant", "group"):
         run = cortiflow(study / "bids", study / "out", level, *options)
         assert run.returncode == 0, run.stderr
@@ -160,7 +167,14 @@ def test_a_wrong_annot_is_refused_before_any_work(finished_study, tmp_path, opti
 def test_nibabel_reads_the_subject_folder(out):
     folder = out / "sourcedata/freesurfer/sub-demo"
     images = {path.stem: nb.load(path) for path in folder.glob("mri/*.mgz")}
-    assert set(images) == {"orig", "T1", "brainmask", "aseg", "aparc+aseg", "ribbon", "wm"}
+    assert images.pop("rawavg").shape == nb.load(own(out, "dseg.nii.gz")).shape
+    assert set(images) == {"orig", "T1", "nu", "orig_nu", "brainmask", "brain", "norm"} | {
+        "aseg",
+        "aparc+aseg",
+        "ribbon",
+        "wm",
+        "wmparc",
+    }
     assert {(image.shape, "".join(nb.aff2axcodes(image.affine))) for image in images.values()} == {((256,) * 3, "LIA")}
     aseg, ribbon = (np.asarray(images[name].dataobj) for name in ("aseg", "ribbon"))
     assert np.median(np.asarray(images["T1"].dataobj)[aseg == 2]) == pytest.approx(110, abs=2)
@@ -264,3 +278,110 @@ def test_the_example_finds_a_thinning_between_groups(study):
     assert cortiflow(study / "bids", out, "group").returncode == 0
     subprocess.run([sys.executable, ROOT / "examples/group_comparison.py", study / "bids", out], check=True)
     assert dice(nb.load(out / "group/hemi-L_logp.shape.gii").agg_data() > 1.3, patch) > 0.95
+
+
+def test_the_built_in_parcellations_have_their_regions(out):
+    regions = pd.read_csv(out / "group/regions.tsv", sep="\t")
+    assert regions.atlas.value_counts()[["destrieux", "schaefer100"]].tolist() == pytest.approx([148, 100], abs=2)
+    wide = pd.read_csv(out / "group/wide/thickness.tsv", sep="\t").iloc[0]
+    insula = regions.query("atlas == 'desikan' and hemi == 'L' and region == 'insula'").thickness_mm.item()
+    assert wide.lh_insula_thickness == pytest.approx(insula, abs=1e-3)
+    assert wide.destrieux_rh_G_precentral_thickness > 1
+
+
+def test_smriprep_finds_one_of_each_file(out):
+    from smriprep.utils.bids import collect_derivatives
+
+    found = collect_derivatives(out / "sourcedata/smriprep", "demo", ["MNI152NLin2009cAsym", "fsnative"])
+    single = [found.pop(name) for name in ("t1w_preproc", "t1w_mask", "t1w_dseg", "anat_ribbon")]
+    single += [path for both in found.pop("transforms").values() for path in both.values()]
+    assert [type(path) for path in single] == [str] * 8
+    pairs = ("white", "pial", "midthickness", "sphere", "sphere_reg", "thickness", "sulc", "curv", "cortex_mask")
+    assert {name: len(paths) for name, paths in found.items()} == {"t1w_tpms": 3, **dict.fromkeys(pairs, 2)}
+
+
+@pytest.mark.parametrize("reader", ["ants", "nitransforms"])
+def test_the_h5_transforms_move_the_mask_as_we_do(out, reader):
+    space = "MNI152NLin2009cAsym"
+    masks = {"T1w": own(out, "desc-brain_mask.nii.gz"), space: own(out, f"space-{space}_desc-brain_mask.nii.gz")}
+    for source, reference in (("T1w", space), (space, "T1w")):
+        path = out / f"sourcedata/smriprep/sub-demo/anat/sub-demo_from-{source}_to-{reference}_mode-image_xfm.h5"
+        if reader == "ants":
+            import ants
+
+            images = (ants.image_read(str(masks[name])) for name in (reference, source))
+            moved = ants.apply_transforms(*images, [str(path)]).numpy()
+        else:
+            from nitransforms import manip, resampling
+
+            image = nb.Nifti1Image(voxels(masks[source]).astype("f4"), nb.load(masks[source]).affine)
+            moved = resampling.apply(manip.load(path, fmt="h5"), image, masks[reference], order=1).get_fdata()
+        assert dice(moved >= 0.5, voxels(masks[reference]) > 0) > 0.99
+
+
+def test_white_matter_near_the_cortex_has_its_nearest_region(out):
+    folder = out / "sourcedata/freesurfer/sub-demo"
+    wmparc, aparc = (voxels(folder / f"mri/{name}.mgz") for name in ("wmparc", "aparc+aseg"))
+    white, regions = (
+        nb.freesurfer.read_geometry(folder / "surf/rh.white")[0],
+        nb.freesurfer.read_annot(folder / "label/rh.aparc.annot")[0],
+    )
+    points = nb.affines.apply_affine(
+        nb.load(folder / "mri/orig.mgz").header.get_vox2ras_tkr(), np.argwhere(aparc == 41)
+    )
+    distances, nearest = cKDTree(white[regions > 0]).query(points[::20])
+    assert (
+        np.mean(wmparc[aparc == 41][::20] == np.where(distances < 5, 4000 + regions[regions > 0][nearest], 5002))
+        > 0.9995
+    )
+    assert len(np.genfromtxt(folder / "stats/wmparc.stats", usecols=1)) == 70
+    assert (
+        f"SurfaceHoles, Number of defect holes prior to fixing, {record(out)['measures']['surface_holes']:.0f},"
+        in (folder / "stats/aseg.stats").read_text()
+    )
+
+
+def test_mne_models_the_head_and_coregisters_to_it(out):
+    import mne
+
+    common = {"subjects_dir": out / "sourcedata/freesurfer"}
+    scalp, _, inner = mne.make_bem_model("sub-demo", ico=3, verbose="error", **common)
+    gaps = cKDTree(inner["rr"]).query(scalp["rr"][scalp["rr"][:, 2] > 0.03])[0]
+    assert 1000 * np.median(gaps) == pytest.approx(10, abs=3)  # the simulated bone, muscle and fat
+    info = mne.create_info(["Cz", "Fz", "Oz", "T7", "T8"], 100, "eeg").set_montage("standard_1020")
+    coregistration = mne.coreg.Coregistration(info, "sub-demo", fiducials="estimated", **common)
+    assert np.median(coregistration.fit_fiducials().fit_icp().compute_dig_mri_distances()) < 0.01
+
+
+@needs_workbench
+def test_a_point_is_smoothed_as_wide_as_by_workbench(tmp_path):
+    (white, faces), (pial, _) = (fsaverage5_arrays(name, "L") for name in ("white", "pial"))
+    middle, point = (white + pial).astype(float) / 2, np.zeros(len(white))
+    point[np.flatnonzero(load_fsaverage5("L").parcels > 0)[::900]] = 1
+    surface = gifti.write_surface(tmp_path / "a.surf.gii", "L", "midthickness", middle, faces)
+    ratios, areas = [], vertex_areas(middle, faces)
+    for vertex in np.flatnonzero(point):
+        one = 1.0 * (np.arange(len(point)) == vertex)
+        words = (surface, gifti.write_shape(tmp_path / "a.shape.gii", "L", "a", one), "10", tmp_path / "b.shape.gii")
+        subprocess.run(["wb_command", "-metric-smoothing", *words, "-fwhm"], check=True)
+        both = smoother("fsaverage5", "L", 10.0)(one), nb.load(words[-1]).agg_data()
+        ours, theirs = (np.sum(each * areas) / np.sqrt(np.sum(each**2 * areas)) for each in both)  # grows as the FWHM
+        ratios.append(ours / theirs)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.1)
+
+
+def test_the_group_level_smooths_within_the_cortex_and_a_rerun_removes_that(study):
+    assert cortiflow(study / "bids", study / "out", "group", "--smooth-mm", "10").returncode == 0
+    stem = "hemi-L_space-fsaverage_den-10k"
+    plain, smooth = (own(study / "out", f"{stem}{desc}_thickness.shape.gii") for desc in ("", "_desc-smooth10"))
+    before, after = (nb.load(path).agg_data() for path in (plain, smooth))
+    assert np.array_equal(before > 0, after > 0)
+    assert after[after > 0].std() < 0.9 * before[before > 0].std()
+    assert after[after > 0].min() > before[before > 0].min()
+    assert (
+        cortiflow(
+            study / "bids", study / "out", "participant", "--extraction", "watershed", "--until", "mask", *SMALL
+        ).returncode
+        == 0
+    )
+    assert not smooth.exists()

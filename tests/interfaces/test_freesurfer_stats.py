@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cortiflow.algorithms.structures.labels import NUMBERS
-from cortiflow.interfaces.freesurfer_stats import brain_measures, write_aseg_stats
+from cortiflow.exports.freesurfer_stats import brain_measures, write_aseg_stats
 
 VOLUMES = dict.fromkeys(NUMBERS, 0.0) | {2: 200.0, 41: 210.0, 77: 8.0, 17: np.nan, 53: 4.0}
 

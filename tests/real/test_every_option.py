@@ -15,10 +15,11 @@ pytestmark = pytest.mark.real
 RECONS, EXPERTS = SHARED / "data/recons", SHARED / "data/experts"
 RUNS = {
     "papers": "--extraction dual-curve --tissue dual-front --cortex level-set --atlas desikan "
-    "--freesurfer --write-graph "
+    "--freesurfer --fmriprep --smooth-mm 10 --write-graph "
     f"--truth {RECONS}/derivatives/truth --edits edits --output-spaces {' '.join(SPACES)}",
     "watershed": "--extraction watershed --until mask --config config.toml --bids-filter-file filter.json --verbose",
-    "lcv-em": "--extraction lcv-em --contrasts T1w --refine-with T2w --until mask --nprocs 2 --omp-nthreads 2 --mem-gb 4 --stop-on-first-crash",
+    "lcv-em": "--extraction lcv-em --contrasts T1w --refine-with T2w --until mask "
+    " --nprocs 2 --omp-nthreads 2 --mem-gb 4 --stop-on-first-crash",
     "published": "--as-published watershed dual-front --until tissue",
     "coarse": "--extraction auto --tissue afcm --until tissue --voxel-mm 2 --use-plugin Linear --skip-bids-validation",
 }

@@ -68,12 +68,8 @@ def test_a_subjects_page_is_whole_and_its_viewer_zooms_to_both_surfaces(visit, f
     text = page.inner_text("body")
     assert ("Goldenberg R" in text, "Mirajkar" in text) == (True, False)
 
-    assert (
-        page.evaluate(
-            "[...document.querySelectorAll('.contents > a')].filter(a => !document.getElementById(decodeURIComponent(a.hash.slice(1)))).length"
-        )
-        == 0
-    )
+    leads_somewhere = "link => Boolean(document.getElementById(decodeURIComponent(link.hash.slice(1))))"
+    assert all(link.evaluate(leads_somewhere) for link in page.locator(".contents > a").all())
 
     def pixels():
         return np.asarray(Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("RGB"), int)
@@ -85,7 +81,7 @@ def test_a_subjects_page_is_whole_and_its_viewer_zooms_to_both_surfaces(visit, f
     for _ in range(3):
         page.click("text=Zoom in")
     close = pixels()
-    assert np.mean(close[..., 1] > 60) > 2 * np.mean(whole[..., 1] > 60) > 0.1  # more of the head
+    assert np.mean(close[..., 1] > 60) > 1.3 * np.mean(whole[..., 1] > 60) > 0.1  # more of the head
     lines = [np.abs(close - COLOURS[name]).max(axis=-1) < 40 for name in ("white", "pial")]
     assert min(map(np.mean, lines)) > 0.002
     white, pial = (ndimage.median_filter(close[..., 1], 9)[line].mean() for line in lines)

@@ -42,7 +42,7 @@ class Filled:
     white_fraction: FloatArray  # WM, with ventricles and deep nuclei counted as WM
     cortical: BoolArray  # where grey matter is cortex; elsewhere the surfaces form the medial wall
     repairs: int = 0  # the cuts and plugs that made the balls
-    holes: int = 0  # the handles that the white matter had before
+    holes: tuple[int, ...] = ()  # the handles that each side's white matter had before
 
 
 def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: IntArray | None = None) -> Filled:
@@ -61,7 +61,7 @@ def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: In
     if structures is not None:  # where no white matter shows between them, cortex lies on the structure itself
         cortical |= dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & (priors.zones < Zone.BASAL) & (white > 0)
     cortical &= ~_callosum(white > 0, priors, spacing)
-    return Filled(hemispheres, white, white_fraction, cortical, sum(repairs), sum(holes))
+    return Filled(hemispheres, white, white_fraction, cortical, sum(repairs), holes)
 
 
 def _callosum(white: BoolArray, priors: Priors, spacing: Spacing) -> BoolArray:

@@ -32,6 +32,7 @@ _INTRACRANIAL = ~np.isin(np.arange(256), NOT_INTRACRANIAL)
 @dataclass(frozen=True)
 class Cranium:
     shares: FloatArray  # of each voxel of a coarse grid
+    with_skull: FloatArray  # the same, and the bone around it
     affine: Affine
     why_scaled: str  # empty if the skull was fitted; else the cavity is the atlas's, scaled as the brain is
 
@@ -55,10 +56,10 @@ def find_cranium(
     used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
     scalp = atlas.at(pose.points[:, used], used[used])[:, 0, 0] == Label.SOFT
     scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)
-    if scaled[~seen].sum() > _MOST_UNSEEN * scaled.sum():
-        return Cranium(scaled, grid, "the field of view cuts the skull")
+    if scaled[0][~seen].sum() > _MOST_UNSEEN * scaled[0].sum():
+        return Cranium(*scaled, grid, "the field of view cuts the skull")
     if np.count_nonzero(few[0, used][scalp] > _SIGNAL * bins.units[0]) <= _LEAST_SCALP * scalp.sum():
-        return Cranium(scaled, grid, "no skull or scalp is seen, as after skull stripping")
+        return Cranium(*scaled, grid, "no skull or scalp is seen, as after skull stripping")
     codes = bins.codes(few, brain, used)
     centre = transform(grid, np.argwhere(brain).mean(axis=0)[:, None])[:, 0]
     starts = (replace(pose, to_scan=scaling(size, centre * (1 - size)) @ pose.to_scan) for size in _SIZES)
@@ -67,7 +68,7 @@ def find_cranium(
         if step % _STEPS_A_ROUND == 0:
             densities = _layers(bins, codes[used], atlas.at(pose.points[:, used], used[used]))
         pose = pose.stepped(atlas, codes, densities, _LEVEL)
-    return Cranium(_cavity(pose, atlas), grid, "")
+    return Cranium(*_cavity(pose, atlas), grid, "")
 
 
 def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
@@ -86,7 +87,12 @@ def _likelihood(bins: Bins, codes: IntArray, entries: IntArray) -> float:
     return float(np.mean(np.log(np.sum(densities * entries[:, 1], axis=1) + _OUTLIER), dtype=float))
 
 
-def _cavity(pose: Pose, atlas: Atlas) -> FloatArray:
+def _cavity(pose: Pose, atlas: Atlas) -> tuple[FloatArray, FloatArray]:
+    """Without the skull, and with it."""
     points = pose.points
     entries = atlas.at(points, points[2] > CORNER_MM[2])
-    return np.sum(_INTRACRANIAL[entries[:, 0]] * entries[:, 1], axis=1).reshape(points.shape[1:]) / np.float32(255)
+    inner, bone = (
+        np.sum(chosen * entries[:, 1], axis=1).reshape(points.shape[1:]) / np.float32(255)
+        for chosen in (_INTRACRANIAL[entries[:, 0]], entries[:, 0] == Label.SKULL)
+    )
+    return inner, inner + bone

@@ -106,7 +106,7 @@ async function startViewer(figure) {
   const drawLines = () => {
     const [axes, tile] = [PLANES[plane()], viewer.screenSlices[0]];
     if (!tile) return;
-    const [left, top] = tile.leftTopWidthHeight;
+    const [left, top, width] = tile.leftTopWidthHeight;
     const [origin, right, below] = [[1, 1], [2, 1], [1, 2]].map(([x, y]) => {
       const place = viewer.screenXY2TextureFrac(left + 20 * x, top + 20 * y, 0, false);
       return axes.slice(0, 2).map((axis) => place[axis] * dims[axis] - 0.5);
@@ -115,6 +115,8 @@ async function startViewer(figure) {
     toPixels = new DOMMatrix([...steps, ...origin]).translate(-left - 20, -top - 20).inverse();
     [lines.width, lines.height] = [canvas.width, canvas.height];
     const [pen, slice] = [lines.getContext("2d"), cursor[axes[2]]];
+    pen.rect(...tile.leftTopWidthHeight);
+    pen.clip();
     const stroke = (path, colour) => {
       const shown = new Path2D();
       shown.addPath(path, toPixels);
@@ -138,7 +140,7 @@ async function startViewer(figure) {
     }
     const sides = [...(axes[0] ? "PA" : "LR")];
     if (toPixels.a < 0) sides.reverse();
-    sides.forEach((side, index) => pen.fillText(side, index ? lines.width - 16 : 16, lines.height / 2));
+    sides.forEach((side, index) => pen.fillText(side, left + (index ? width - 12 : 12), lines.height / 2));
   };
   const drawScene = viewer.drawScene.bind(viewer); // NiiVue also redraws by itself, as after a resize
   viewer.drawScene = () => (drawScene(), drawLines());

@@ -1,0 +1,82 @@
+"""The programs that come after us, on raw heads. `make test-all` installs sMRIPrep and fsqc into READERS."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nibabel as nb
+import pandas as pd
+import pytest
+
+from tests.support import in_namespaces
+from validation.support import ROOT, SHARED
+
+pytestmark = [pytest.mark.real, pytest.mark.thorough]
+needs_readers = pytest.mark.skipif("READERS" not in os.environ, reason="run `make test-all`")
+READERS = Path(os.environ.get("READERS", "")) / "bin"
+HEADS = {"aomic1": "recons", "trio": "field", "uih": "field"}
+
+
+@pytest.fixture
+def out_of(run_on):
+    options = ("--fmriprep", "--atlas", "desikan", "--participant-label")
+    return lambda name: run_on(HEADS[name], *options, name).out
+
+
+@needs_readers
+@pytest.mark.parametrize("t2w", [[], [SHARED / "data/phantom/sub-t2/anat/sub-t2_T2w.nii.gz"]], ids=["alone", "T2w"])
+def test_smriprep_repeats_none_of_our_work(out_of, tmp_path, t2w):
+    t1w = SHARED / "data/recons/sub-aomic1/anat/sub-aomic1_T1w.nii.gz"
+    words = (READERS / "python", Path(__file__).with_name("build_smriprep.py"), out_of("aomic1"), "aomic1", t1w, *t2w)
+    environment = os.environ | {"TEMPLATEFLOW_HOME": str(tmp_path / "templateflow"), "NO_ET": "1"}
+    run = in_namespaces('"$@"', *words, kinds="-rn", env=environment, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    scheduled = set(json.loads(run.stdout.splitlines()[-1]).values())
+    assert "ValidateSubjectDir" in scheduled
+    assert [
+        name for name in scheduled if re.search("ReconAll|FAST|Atropos|Normalization|^(FixHeader)?Registration", name)
+    ] == []
+
+
+@needs_readers
+def test_fsqc_gives_its_core_metrics(out_of, tmp_path):
+    folders = ("--subjects_dir", out_of("aomic1") / "sourcedata/freesurfer", "--output_dir", tmp_path)
+    subprocess.run([READERS / "run_fsqc", *folders, "--screenshots"], check=True, capture_output=True)
+    row = pd.read_csv(tmp_path / "fsqc-results.csv").iloc[0]
+    assert min(row.wm_snr_norm, row.gm_snr_norm, row.con_snr_lh, row.con_snr_rh) > 2
+    assert 0.001 < row.cc_size < 0.004
+    assert abs(row.rot_tal_x) < 0.5
+
+
+@pytest.mark.skipif(not shutil.which("5ttgen"), reason="MRtrix3 is not installed")
+def test_mrtrix_makes_its_five_tissues(out_of, tmp_path):
+    out = out_of("aomic1")
+    names = pd.read_csv(out / "sub-aomic1/anat/sub-aomic1_desc-aparcaseg_dseg.tsv", sep="\t")
+    (tmp_path / "lut.txt").write_text("".join(f"{number} {name} 0 0 0 0\n" for number, name, _ in names.to_numpy()))
+    aparc = out / "sourcedata/freesurfer/sub-aomic1/mri/aparc+aseg.mgz"
+    subprocess.run(["5ttgen", "freesurfer", aparc, "5tt.nii", "-lut", "lut.txt"], check=True, cwd=tmp_path)
+    cortex, nuclei, white = nb.load(tmp_path / "5tt.nii").get_fdata().sum(axis=(0, 1, 2))[:3] / 1000
+    assert (500 < cortex < 850, 25 < nuclei < 70, 400 < white < 700) == (True,) * 3
+
+
+@pytest.mark.parametrize("name", HEADS)
+def test_mne_makes_a_model_of_three_layers(out_of, name):
+    import mne
+
+    assert len(mne.make_bem_model(f"sub-{name}", ico=3, subjects_dir=out_of(name) / "sourcedata/freesurfer")) == 3
+
+
+def test_the_tutorial_finds_how_the_brain_ages(tmp_path):
+    words = (sys.executable, ROOT / "examples/tutorial.py", SHARED / "data/ages", tmp_path, "--prune-work-dir")
+    said = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    print(said)
+    found = {
+        name: (float(slope), float(p)) for name, slope, p in re.findall(r"(\S+): (\S+) mL a decade, p = (\S+)", said)
+    }
+    assert found["Hippocampus"][0] < 0 < found["Lateral-Ventricle"][0]
+    assert max(p for _, p in found.values()) < 0.05
+    assert (tmp_path / "group/thickness_and_age.png").stat().st_size > 10_000

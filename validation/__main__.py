@@ -11,11 +11,14 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from validation import contrasts, papers, tables
+from validation import contrasts, flags, papers, tables
 from validation.runs import RESCANS_TOGETHER, Run, runner
 from validation.support import ROOT, SHARED, cortiflow
 
-PAGES = {ROOT / "docs/validation.md": tables.TABLES | contrasts.TABLES, ROOT / "docs/papers.md": papers.TABLES}
+PAGES = {
+    ROOT / "docs/validation.md": tables.TABLES | contrasts.TABLES | flags.TABLES,
+    ROOT / "docs/papers.md": papers.TABLES,
+}
 
 
 class Study:

@@ -199,7 +199,7 @@ def test_a_reader_of_stats_files(out, monkeypatch):
     from freesurfer_stats import CorticalParcellationStats
 
     def to_numeric(values, errors):  # it asks for an option that pandas 3 has dropped
-        return values if getattr(values, "name", "") == "structure_name" else values.astype(float)
+        return values if getattr(values, "name", "") == "structure_name" else np.array(values, float)
 
     monkeypatch.setattr(pd, "to_numeric", to_numeric)
     stats = CorticalParcellationStats.read(out / "sourcedata/freesurfer/sub-demo/stats/rh.aparc.stats")

@@ -52,7 +52,7 @@ def test_fsqc_gives_its_core_metrics(out_of, tmp_path):
     assert abs(row.rot_tal_x) < 0.5
 
 
-@pytest.mark.skipif(not shutil.which("5ttgen"), reason="MRtrix3 is not installed")
+@pytest.mark.skipif(not shutil.which("5ttgen"), reason="MRtrix3 is not installed; Debian's lacks the table")
 def test_mrtrix_makes_its_five_tissues(out_of, tmp_path):
     out = out_of("aomic1")
     names = pd.read_csv(out / "sub-aomic1/anat/sub-aomic1_desc-aparcaseg_dseg.tsv", sep="\t")

@@ -25,6 +25,7 @@ _SIZES = (1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: 
 _STEPS_A_ROUND = 4
 _BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the mask
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
+_DARK, _DARK_SCALP = 0.2, 0.1  # of the bright end, and the weight of scalp below it: or all layers could slip by one
 _MOST_UNSEEN = 0.03  # of the cavity
 _INTRACRANIAL = ~np.isin(np.arange(256), NOT_INTRACRANIAL)
 
@@ -74,6 +75,7 @@ def find_cranium(
 def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
     """Each layer looks as the voxels do on which it lies now: marrow may be bright or dark, and fat suppressed."""
     counts = bins.histograms(codes, entries[:, 0], (entries[:, 1] / np.float32(255)) ** 2)[bins.outside]
+    counts[bins.centres[:, 0] < _DARK * bins.units[0], Label.SOFT] *= _DARK_SCALP
     densities, blur = bins.table(_OUTLIER), _BLUR * bins.units
     densities[bins.inside] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
     densities[bins.outside, _INTRACRANIAL] += bins.smoothed(counts[:, _INTRACRANIAL].sum(axis=1), blur)[:, None]

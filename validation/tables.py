@@ -259,7 +259,7 @@ def cranium(study):
             for case in SAME_HEAD_SIZE
         ),
         ["its change when the brain shrinks by 5% along each axis within the skull", f"{shrunk:+.1f}"],
-        ["the loss found when fluid replaces the outer tenth of a hippocampus", f"{lost:.1f}"],
+        ["the loss found when CSF replaces the outer tenth of a hippocampus", f"{lost:.1f}"],
         [
             "each hippocampus of `aomic1`, less FreeSurfer's",
             listed(figures.hippocampal_errors(study.recons, "aomic1"), "+.0f"),

@@ -88,9 +88,8 @@ def find_atlas(choice: str) -> AtlasFiles | SurfaceAtlasFiles:
     volume = Path(choice).expanduser().absolute()
     stem = volume.with_name(re.sub(r"\.(nii(\.gz)?|mgz)$", "", volume.name) or "atlas")
     if not volume.is_file():
-        raise UsageError(
-            f"The atlas {volume} does not exist. Give a label volume, an .annot, or {', '.join(BUILT_IN)}."
-        )
+        names = ", ".join(BUILT_IN)
+        raise UsageError(f"The atlas {volume} does not exist. Give a label volume, an .annot, or {names}.")
     table = next((path for ending in ("tsv", "csv") if (path := Path(f"{stem}.{ending}")).is_file()), None)
     if not table:
         raise UsageError(f"The atlas {volume} has unnamed labels. Write {stem}.tsv with the columns index and name.")

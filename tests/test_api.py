@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cortiflow
-from validation.support import ROOT, voxels
+from validation.support import ROOT, record, voxels
 
 SCAN = "bids/sub-demo/anat/sub-demo_T1w.nii.gz"
 
@@ -23,6 +23,7 @@ def test_the_example_of_the_api(finished_study, head):
     assert printed["grey matter"] == pytest.approx(np.sum(head.labels == 1) * 0.008, rel=0.1)
     assert 2 < printed["mean thickness"] < 6
     assert printed["ribbon in the mask"] == 100
+    assert printed["regions"] >= 66
 
 
 def test_the_example_of_a_users_own_workflow(finished_study, head, tmp_path):
@@ -36,6 +37,7 @@ def test_the_api_gives_the_commands_voxels(finished_study):
     for image, tail in ((tissue.mask, "desc-brain_mask"), (tissue.fractions["WM"], "label-WM_probseg")):
         assert np.array_equal(image.dataobj, voxels(finished_study / f"out/sub-demo/anat/sub-demo_{tail}.nii.gz"))
         assert np.array_equal(image.affine, scan.affine)
+    assert tissue.measures["noise_pct"] == record(finished_study / "out")["measures"]["noise_pct"]
     assert scan.get_filename() == str(finished_study / SCAN)
 
 

@@ -80,7 +80,7 @@ def find_atlases(choices: Iterable[str]) -> list[AtlasFiles | SurfaceAtlasFiles]
 
 
 def find_atlas(choice: str) -> AtlasFiles | SurfaceAtlasFiles:
-    """A name of ours; one side of a surface atlas, or both with a comma; or a volume with a table of its name beside it."""
+    """A name of ours; one side of a surface atlas, or both with a comma; or a volume with its table beside it."""
     if choice in BUILT_IN:
         return SurfaceAtlasFiles(choice, *BUILT_IN[choice])
     if is_surface_atlas(choice):

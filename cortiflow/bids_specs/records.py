@@ -84,6 +84,12 @@ class Record:
         return {Path(self.source).name: self.inputs.get("scan", {})} | runs if self.source else {}
 
     @property
+    def partner_files(self) -> dict[str, dict[str, Any]]:
+        """The scans of other contrasts that joined its fit, by name and with their checksums."""
+        steps = (step for step in self.steps.values() if step.get("method") == "Coregister")
+        return {step["source"]: self.inputs.get(f"scan {step['other_contrast']}", {}) for step in steps}
+
+    @property
     def template_files(self) -> dict[tuple[str, str], str]:
         """The checksums of all that its subject's template was made from, by session and file."""
         words = {tuple(name.split(" ", 2)): stamp["sha256"] for name, stamp in self.inputs.items()}

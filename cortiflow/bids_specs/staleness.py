@@ -42,7 +42,7 @@ def _superseded(record: Record, latest: dict[tuple[str, str], Record]) -> str:
 def _changed(record: Record, bids_dir: Path | None) -> str:
     in_dataset = Path(record.source).parent.match(record.folder)
     folder = bids_dir / record.folder if bids_dir and in_dataset else Path(record.source).parent
-    for name, stamp in record.scan_files.items():
+    for name, stamp in (record.scan_files | record.partner_files).items():
         path = folder / name
         try:
             if not (path.exists() or path.is_symlink()):  # DataLad leaves a link in place of the content

@@ -16,13 +16,14 @@ def session_of(record: Record) -> str:
 
 
 def joint_sessions(records: Sequence[Record]) -> list[list[Record]]:
-    """One subject's finished sessions, for each template that several of them started from. The latest comes last."""
+    """One subject's finished sessions, for each template that several of them started from; the latest T1w last."""
     templates = defaultdict(list)
     for record in records:
         if record.status == "done" and record.steps.get("align", {}).get("method") == "CarryAlignment":
             made_by = (record.settings_digest or record.fingerprint, record.code)
             templates[made_by, frozenset(record.template_files.items())].append(record)
-    return sorted((own for own in templates.values() if len(own) > 1), key=lambda own: max(each.run for each in own))
+    shared = (own for own in templates.values() if len(own) > 1)
+    return sorted(shared, key=lambda own: (own[0].suffix == "T1w", max(each.run for each in own)))
 
 
 def in_time_order(sessions: Sequence[Record], years: Mapping[str, float]) -> list[Record] | None:

@@ -1,5 +1,7 @@
 """FLAIR and T2w: alone, and in the fit of a T1w."""
 
+import shutil
+
 import nibabel as nb
 import numpy as np
 import pandas as pd
@@ -8,7 +10,9 @@ from nitransforms import linear, resampling
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from cortiflow.bids_specs.records import find_records
 from cortiflow.bids_specs.scans import find_scans
+from cortiflow.bids_specs.staleness import with_stale_marked
 from tests.support import SMALL
 from validation.contrasts import STRUCTURES, head_with_dura, simulated
 from validation.support import cortiflow, dice, make_bids, record, voxels
@@ -128,3 +132,10 @@ def test_sessions_of_flair_give_the_change_of_lesion_volume(tmp_path, lesion):
     changes = pd.read_csv(tmp_path / "out/group/changes.tsv", sep="\t").set_index("measure")
     assert changes.change["lesion_ml"] == pytest.approx(lesion.sum() * 8 / 1000, rel=0.35)
     assert abs(changes.change_pct["Left-Thalamus_ml"]) < 2
+
+
+def test_a_replaced_flair_makes_its_t1w_stale(refined, tmp_path):
+    bids = shutil.copytree(refined.parent / "bids", tmp_path / "bids")
+    nb.save(image_of("FLAIR"), bids / "sub-ill/anat/sub-ill_FLAIR.nii")
+    marked = with_stale_marked(find_records(refined, ["ill", "dura"]), bids)
+    assert [each.status for each in marked] == ["done", "stale"]

@@ -101,13 +101,13 @@ class ExportFreeSurfer(Step):
         left_share = float(np.mean(sides == WHITES[0])) if sides.size else 0.5
         measures = brain_measures(measured, inputs.measures.get("icv_ml"), left_share)
         mask_ml = volume_ml(volumes.read_mask(inputs.native_mask_file, native), native.spacing)
-        measures += further_measures(measures, mask_ml, inputs.holes)
         fields = {
             "generating_program": MAKER,
             "note": "made by Cortiflow, not by FreeSurfer",
             "subjectname": inputs.subject,
         }
-        write_aseg_stats(place("stats/aseg.stats"), fields, measures, measured, aseg, image)
+        further = further_measures(measures, mask_ml, inputs.holes)
+        write_aseg_stats(place("stats/aseg.stats"), fields, measures + further, measured, aseg, image)
         sheets, parcels = read_sheets(inputs.sheets_file), read_per_vertex(inputs.parcels_file)
         wmparc = parcellate_white_matter(aparc, interior, grid.affine, [*sheets.values()], [*parcels.values()])
         freesurfer.write_volume(place("mri/wmparc.mgz"), wmparc, grid)

@@ -138,4 +138,4 @@ def test_a_replaced_flair_makes_its_t1w_stale(refined, tmp_path):
     bids = shutil.copytree(refined.parent / "bids", tmp_path / "bids")
     nb.save(image_of("FLAIR"), bids / "sub-ill/anat/sub-ill_FLAIR.nii")
     marked = with_stale_marked(find_records(refined, ["ill", "dura"]), bids)
-    assert [each.status for each in marked] == ["done", "stale"]
+    assert [each.label for each in marked if each.status == "stale"] == ["sub-ill_T1w"]

@@ -17,7 +17,7 @@ from cortiflow.exports.smoothed import smoother
 from cortiflow.formats import gifti
 from cortiflow.template.fsaverage import fsaverage5_arrays, load_fsaverage5, load_mesh
 from cortiflow.template.packages import package_file
-from tests.support import SMALL
+from tests.support import SMALL, short_of
 from validation.support import ROOT, cortiflow, dice, record, voxels
 
 SPACES = ("fsaverage", "fsaverage6", "fsLR", "MNI152NLin2009cAsym")
@@ -214,6 +214,19 @@ def test_a_reader_of_stats_files(out, monkeypatch):
     )
 
 
+@pytest.mark.parametrize("limit_mm", [7.5, pytest.param(7, marks=short_of("7 mm; talairach.xfm is scaled to icv_ml"))])
+def test_mne_finds_the_regions_in_mni_space(out, limit_mm):
+    import mne
+
+    common, standard = {"subjects_dir": out / "sourcedata/freesurfer", "verbose": "error"}, load_fsaverage5("L")
+    labels = {label.name: label for label in mne.read_labels_from_annot("sub-demo", **common)}
+    assert len(labels) == 68
+    for name, key in (("precentral", 23), ("insula", 34), ("pericalcarine", 20)):
+        centre = mne.vertex_to_mni(labels[f"{name}-lh"].vertices, 0, "sub-demo", **common).mean(axis=0)
+        theirs = fsaverage5_arrays("white", "L")[0][standard.parcels == key]
+        assert np.linalg.norm(centre - theirs.mean(axis=0)) < limit_mm
+
+
 def test_mne_works_on_the_subject_folder(out, tmp_path):
     import mne
 
@@ -222,13 +235,6 @@ def test_mne_works_on_the_subject_folder(out, tmp_path):
     common = {"subjects_dir": tmp_path, "verbose": "error"}
     spaces = mne.setup_source_space("one", "oct4", add_dist=False, **common)
     assert [space["nuse"] for space in spaces] == [258, 258]
-    labels = {label.name: label for label in mne.read_labels_from_annot("one", **common)}
-    assert len(labels) == 68
-    standard = load_fsaverage5("L")
-    for name, key in (("precentral", 23), ("insula", 34), ("pericalcarine", 20)):
-        centre = mne.vertex_to_mni(labels[f"{name}-lh"].vertices, 0, "one", **common).mean(axis=0)
-        theirs = fsaverage5_arrays("white", "L")[0][standard.parcels == key]
-        assert np.linalg.norm(centre - theirs.mean(axis=0)) < 7.5  # talairach.xfm is scaled to give icv_ml
     vertices = [space["vertno"] for space in spaces]
     forward = np.concatenate([space["rr"][space["vertno"], 1] for space in spaces])
     estimate = mne.SourceEstimate(forward[:, None], vertices, 0, 1, "one")
@@ -348,9 +354,12 @@ def test_mne_models_the_head_and_coregisters_to_it(out):
     scalp, _, inner = mne.make_bem_model("sub-demo", ico=3, verbose="error", **common)
     gaps = cKDTree(inner["rr"]).query(scalp["rr"][scalp["rr"][:, 2] > 0.03])[0]
     assert 1000 * np.median(gaps) == pytest.approx(10, abs=3)  # the simulated bone, muscle and fat
-    info = mne.create_info(["Cz", "Fz", "Oz", "T7", "T8"], 100, "eeg").set_montage("standard_1020")
-    coregistration = mne.coreg.Coregistration(info, "sub-demo", fiducials="estimated", **common)
-    assert np.median(coregistration.fit_fiducials().fit_icp().compute_dig_mri_distances()) < 0.01
+    cap = mne.channels.make_standard_montage("biosemi64")
+    info = mne.create_info(cap.ch_names, 100, "eeg").set_montage(cap)
+    coregistration = mne.coreg.Coregistration(info, "sub-demo", fiducials="estimated", **common).set_scale_mode(
+        "3-axis"
+    )
+    assert np.median(coregistration.fit_fiducials().fit_icp().compute_dig_mri_distances()) < 0.005
 
 
 @needs_workbench

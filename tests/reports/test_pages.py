@@ -83,7 +83,7 @@ def test_a_subjects_page_is_whole_and_its_viewer_zooms_to_both_surfaces(visit, f
     close = pixels()
     assert np.mean(close[..., 1] > 60) > 1.3 * np.mean(whole[..., 1] > 60) > 0.1  # more of the head
     lines = [np.abs(close - COLOURS[name]).max(axis=-1) < 40 for name in ("white", "pial")]
-    assert min(map(np.mean, lines)) > 0.002
+    assert min(map(np.sum, lines)) > 1000
     white, pial = (ndimage.median_filter(close[..., 1], 9)[line].mean() for line in lines)
     assert white > pial + 20  # each lies on its own edge of the image
     place = page.inner_text("output")

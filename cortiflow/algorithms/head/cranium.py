@@ -21,7 +21,8 @@ from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
 _LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
 _STIFFENING_MM = 40.0
-_SIZES = (1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
+_SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
+_DOUBT = 0.01  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
 _STEPS_A_ROUND = 4
 _BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the mask
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
@@ -63,8 +64,12 @@ def find_cranium(
         return Cranium(*scaled, grid, "no skull or scalp is seen, as after skull stripping")
     codes = bins.codes(few, brain, used)
     centre = transform(grid, np.argwhere(brain).mean(axis=0)[:, None])[:, 0]
-    starts = (replace(pose, to_scan=scaling(size, centre * (1 - size)) @ pose.to_scan) for size in _SIZES)
-    pose = max(starts, key=lambda start: _likelihood(bins, codes[used], atlas.at(start.points[:, used], used[used])))
+
+    def resized(size: float) -> Pose:
+        return replace(pose, to_scan=scaling(size, centre * (1 - size)) @ pose.to_scan)
+
+    fits = [_likelihood(bins, codes[used], atlas.at(resized(size).points[:, used], used[used])) for size in _SIZES]
+    pose = resized(np.average(_SIZES, weights=np.exp((np.array(fits) - max(fits)) / _DOUBT)))
     for step in range(_LEVEL.steps):
         if step % _STEPS_A_ROUND == 0:
             densities = _layers(bins, codes[used], atlas.at(pose.points[:, used], used[used]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import close, fill_slices, largest_component
-from cortiflow.algorithms.numerics.sampling import sample, transform, within
+from cortiflow.algorithms.numerics.sampling import resample, sample, transform, within
 from cortiflow.algorithms.surface.mesh import neighbour_mean
 from cortiflow.algorithms.types import Affine, FloatArray, IntArray, spacing_of
 
@@ -37,7 +37,9 @@ def head_layers(
         return np.max(inside * _RADII_MM, axis=1)
 
     spacing = spacing_of(image_affine)
-    head = fill_slices(close(largest_component(gaussian(image, 1.0, spacing) > _SKIN), 4.0, spacing))
+    skull = resample(tables[1], np.linalg.inv(affine) @ image_affine, image.shape) > 0.5  # it joins brain and scalp
+    bright = gaussian(image, 1.0, spacing) > _SKIN
+    head = fill_slices(close(bright & largest_component(skull | bright), 4.0, spacing))
     inner, outer = (_smoothed(outermost(table, affine), mean, "skull") for table in tables)
     skin = _smoothed(outermost(gaussian(head, 1.0, spacing), image_affine), mean, "scalp")
     outer = inner + _smoothed(np.clip(np.minimum(outer, skin - _THINNEST_SCALP_MM) - inner, *_SKULL_MM), mean, "skull")

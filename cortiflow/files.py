@@ -23,15 +23,22 @@ def _flush(path: Path) -> None:
 
 
 @contextmanager
-def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Yield a hidden path beside `path` or in `scratch`, which becomes `path` if the block succeeds."""
     partial = _partial(path, scratch)
     try:
         yield partial
-        _flush(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """`replacing`, by a file that has reached the disk."""
+    with replacing(path, scratch) as partial:
+        yield partial
+        _flush(partial)
 
 
 @contextmanager

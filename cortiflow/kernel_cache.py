@@ -2,16 +2,19 @@
 
 numba's own cache numbers its files through a shared index, which first runs on different CPUs can cross.
 It also misses a change in an inlined helper, and raises when nowhere is writable or a file is damaged.
+Processes that share a folder compile each kernel once between them.
 """
 
+import fcntl
 import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from numba.core import serialize
 from numba.core.caching import NullCache
@@ -23,8 +26,10 @@ from cortiflow.code_version import code_version
 
 LAST_RESORT = "CORTIFLOW_KERNEL_DIR"  # workers set this variable to a place in the work folder
 on_compile: list[Callable[[], None]] = []  # each is called before a kernel is compiled
+on_wait: list[Callable[[], object]] = []  # and these while another process compiles it
 
 _CHECKSUM_BYTES = 32
+_POLL_S, _PATIENCE_S = 0.02, 60.0  # the other process may have been suspended
 
 
 def _folders() -> list[Path]:
@@ -35,9 +40,42 @@ def _folders() -> list[Path]:
     return [Path(place, "cortiflow-kernels") for place in (*places, os.environ.get(LAST_RESORT)) if place]
 
 
+def _stored(name: str) -> bytes | None:
+    for folder in _folders():
+        with suppress(OSError):
+            content = (folder / name).read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                return payload
+    return None
+
+
+@contextmanager
+def _claimed(name: str) -> Iterator[None]:
+    """Wait until no other process compiles this kernel. Where there are no locks, each compiles its own."""
+    with ExitStack() as held:
+        for folder in _folders():
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                _lock(held.enter_context((path := folder / f".{name}.lock").open("ab")))
+                held.enter_context(suppress(OSError))
+                held.callback(path.unlink)
+                break
+        yield
+
+
+def _lock(file: IO[bytes]) -> None:
+    for _ in range(round(_PATIENCE_S / _POLL_S)):
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        for notify in on_wait:
+            notify()
+        time.sleep(_POLL_S)
+
+
 class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._claim = function, ExitStack()
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         module, name = self._function.__module__, self._function.__name__
@@ -46,16 +84,15 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that compiled code needs; `context.refresh` would load what compiling needs too
-        name = self._file_name(signature, context.codegen())
-        for folder in _folders():
-            with suppress(OSError):
-                content = (folder / name).read_bytes()
-                checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if hashlib.sha256(payload).digest() == checksum:
-                    return CompileResult._rebuild(context, *pickle.loads(payload))
-        for notify in on_compile:
-            notify()
-        return None
+        if not (payload := _stored(name := self._file_name(signature, context.codegen()))):
+            for notify in on_compile:
+                notify()
+            self.release()
+            self._claim.enter_context(_claimed(name))
+            if not (payload := _stored(name)):
+                return None
+            self.release()
+        return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
@@ -63,4 +100,8 @@ class KernelCache(NullCache):
             with suppress(OSError):
                 with files.atomic(folder / name) as partial:
                     partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                return
+                break
+        self.release()
+
+    def release(self) -> None:
+        self._claim.close()

@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import orjson
+
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import FREESURFER
 from cortiflow.bids_specs.scans import Scan, folder_of
@@ -114,11 +116,18 @@ class Record:
 def read_record(path: Path) -> Record:
     """A record that cannot be read counts as a failed scan."""
     try:
-        stored = json.loads(path.read_bytes())
+        stored = _parsed(path.read_bytes())
         record = Record(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
     except (OSError, ValueError, TypeError):
         return replace(Record.labelled(path.stem), status="failed", error=f"{path} is unreadable. Run its scan again.")
     return _from_format_1(record, path) if record.format_version == 1 else record
+
+
+def _parsed(content: bytes) -> Any:
+    try:
+        return orjson.loads(content)  # twice as fast, and all records share its keys
+    except orjson.JSONDecodeError:
+        return json.loads(content)  # it reads NaN
 
 
 def _from_format_1(record: Record, path: Path) -> Record:
@@ -130,10 +139,11 @@ def _from_format_1(record: Record, path: Path) -> Record:
     return record
 
 
-def find_records(output_dir: Path, participants: Sequence[str] = ()) -> list[Record]:
+def find_records(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: bool = True) -> list[Record]:
+    """The checksums of the outputs are a third of a large study's memory. A record without them must not be saved."""
     named = [output_dir / f"sub-{label.removeprefix('sub-')}" for label in participants]
     return [
-        read_record(path)
+        read_record(path) if with_outputs else replace(read_record(path), outputs={})
         for subject in sorted(set(named or output_dir.glob("sub-*")))
         for pattern in ("log/sub-*_*.json", "ses-*/log/sub-*_*.json")
         for path in sorted(subject.glob(pattern))

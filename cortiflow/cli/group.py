@@ -1,5 +1,6 @@
 """The group level: tables and a page from the records that the participant level left."""
 
+import gc
 import sys
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -34,6 +35,14 @@ from cortiflow.settings import Settings
 
 
 def run_group(settings: Settings) -> int:
+    gc.disable()  # a large study's records are millions of objects and no garbage, and each collection visits them all
+    try:
+        return _run(settings)
+    finally:
+        gc.enable()
+
+
+def _run(settings: Settings) -> int:
     records = _chosen_records(settings)
     if settings.dry_run:
         print(f"{len(records)} scans would be tabulated in {settings.output_dir / 'group'}")

@@ -20,7 +20,7 @@ class Survey:
     warnings: list[str]
 
 
-def survey(output_dir: Path, participants: Sequence[str] = ()) -> Survey:
+def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: bool = False) -> Survey:
     logs_dir, warnings = output_dir / "logs", []
     subjects = {f"sub-{label.removeprefix('sub-')}" for label in participants}
     submitted = {
@@ -39,7 +39,7 @@ def survey(output_dir: Path, participants: Sequence[str] = ()) -> Survey:
             warnings.append(f"{error} Jobs that still wait cannot be seen.")
             return {}
 
-    records = {record.label: record for record in find_records(output_dir, participants)}
+    records = {record.label: record for record in find_records(output_dir, participants, with_outputs=with_outputs)}
     jobs, ending = {}, cache(why_it_ended)
     for label in sorted(records.keys() | submitted.keys()):
         record = records.get(label) or Record.labelled(label)

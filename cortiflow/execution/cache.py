@@ -1,12 +1,17 @@
 """A seal on each node's folder. Nipype trusts whatever a killed job or a full disk left there."""
 
 import json
+import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from isal.isal_zlib import crc32
 
+from cortiflow import files
+
 _SEAL = "_seal.json"
+_LARGE = 500_000  # bytes
 
 
 def _checksums(folder: Path) -> dict[str, list[int]]:
@@ -40,3 +45,11 @@ def discard_unless_whole(folder: Path) -> None:
         pass
     if folder.exists():
         shutil.rmtree(folder)
+
+
+def keep_once(cached: Path, published: Path) -> None:
+    """Replace a large file by a link to its published copy. If that changes or goes, the seal no longer matches."""
+    with suppress(OSError):  # not every file system has links
+        if cached.stat().st_size > _LARGE:
+            with files.replacing(cached) as link:
+                link.symlink_to(os.path.relpath(published.parent.resolve() / published.name, cached.parent.resolve()))

@@ -13,7 +13,7 @@ from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, required_metadata, si
 from cortiflow.bids_specs.label_files import STRUCTURES
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
-from cortiflow.execution import notices
+from cortiflow.execution import cache, notices
 from cortiflow.execution.ownership import checksum_now, foreign_files, output_files, place_of, strangers_subject
 from cortiflow.execution.plugin import in_order
 from cortiflow.quality.verdict import with_quality_flags, without_quality_flags
@@ -81,6 +81,8 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
             places[name].unlink(missing_ok=True)
     for name, path in output_files(record, output_dir).items():
         record.outputs[name]["stat"] = files.status_of(path)
+        if isinstance(cached := contents.get(name), Path) and not path.is_symlink():
+            cache.keep_once(cached, path)
 
 
 def _subject_files(results: Mapping[Any, Any]) -> dict[str, Path]:

@@ -60,6 +60,7 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
         if threads > 1:
             Task(read_tissue_maps, aside=True)  # it seldom needs the GIL, which imports hold throughout
         from cortiflow import kernel_cache
+        from cortiflow.execution.compiling import start_helper
         from cortiflow.execution.scan import process_scan
 
     gc.freeze()
@@ -74,9 +75,12 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
     def announce_compiling() -> None:
         kernel_cache.on_compile.clear()
         send("compiling for this CPU, which adds up to a minute to the first run only")
+        if threads > 1:
+            start_helper()
 
     os.environ.setdefault(kernel_cache.LAST_RESORT, str(settings.work_dir))
     kernel_cache.on_compile.append(announce_compiling)
+    kernel_cache.on_wait.append(start_helper)
     jobs = queue.SimpleQueue[tuple[Scan, Crew] | None]()
     threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
     with suppress(ConnectionError):

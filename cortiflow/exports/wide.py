@@ -1,6 +1,7 @@
 """`group/wide/`: a row for each scan, with FreeSurfer's column names and units."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -77,12 +78,15 @@ def _measured(record: Record, kind: str) -> dict[str, float | None]:
         ml = {row["structure"]: row["volume_ml"] for row in record.structures}
         ml |= {"EstimatedTotalIntraCranialVol": record.measures.get("icv_ml")} if ml else {}
         return {name: None if value is None else 1000 * value for name, value in ml.items()}
-    values = {_column(row, kind): row.get(_REGIONAL[kind]) for row in record.regions}
+    values = {
+        _column(row.get("atlas"), row.get("hemi", ""), row["region"], kind): row.get(_REGIONAL[kind])
+        for row in record.regions
+    }
     if kind == "thickness" and "thickness_mm" in record.measures:
         values |= {f"{side}h_MeanThickness_thickness": record.measures[f"thickness_{side}_mm"] for side in "lr"}
     return values
 
 
-def _column(row: Mapping[str, Any], kind: str) -> str:
-    atlas = "" if row.get("atlas") == DESIKAN else f"{row.get('atlas')}_"
-    return as_text(f"{atlas}{row.get('hemi', '').lower()}h_{row['region']}_{kind}")
+@cache
+def _column(atlas: str | None, hemi: str, region: str, kind: str) -> str:
+    return as_text(f"{'' if atlas == DESIKAN else f'{atlas}_'}{hemi.lower()}h_{region}_{kind}")

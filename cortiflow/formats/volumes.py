@@ -1,4 +1,4 @@
-"""The NIfTI files that pass between nodes. Those that are mostly flat are compressed: it costs them little time."""
+"""The NIfTI files that pass between nodes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -16,8 +16,16 @@ from cortiflow.code_version import code_version
 while_computing: ContextVar[Callable[[], AbstractContextManager[None]]] = ContextVar("computing", default=nullcontext)
 
 
+class _AbsoluteFile(File):
+    """Nipype's `resolve` would also follow a link, and lose the file's name."""
+
+    def validate(self, owner: Any, name: str, value: Any, return_pathlike: bool = False) -> Any:
+        path = super().validate(owner, name, value, return_pathlike=True).absolute()
+        return path if return_pathlike else str(path)
+
+
 def input_file(description: str, *, mandatory: bool = True) -> File:
-    return File(exists=True, resolve=True, mandatory=mandatory, desc=description)
+    return _AbsoluteFile(exists=True, mandatory=mandatory, desc=description)
 
 
 def output_file(description: str) -> File:

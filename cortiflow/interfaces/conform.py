@@ -39,7 +39,7 @@ class Conform(Step):
         image, grid, flags = read_conformed(scan := open_scan(self.inputs.in_file), self.inputs.voxel_mm, second)
         corners = transform(scan.grid.affine, np.outer(np.subtract(scan.grid.shape, 1.0), [0, 1]))
         return {
-            "out_file": volumes.write_intensities(folder / "conformed.nii", image, grid),
+            "out_file": volumes.write_intensities(folder / "conformed.nii.gz", image, grid),
             "flags": flags,
             "slice_mm": max(scan.grid.spacing),
             "corner_mm": corners.min(axis=1).tolist(),

@@ -63,7 +63,7 @@ class EditStructures(Step):
                 relabel(numbers, fractions, drawn, with_sides(np.full_like(numbers, label), right))
         return {
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
-            "fractions_file": volumes.write_fractions(folder / "fractions.nii", fractions, grid),
+            "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fractions, grid),
             "flags": empty_edits(masks),
             "details": {"files": [Path(path).name for path in masks]},
         }

@@ -90,9 +90,9 @@ class SegmentStructures(Step):
         brightness = brightness_of(corrected if inputs.contrast == "T1w" else as_t1w(fractions), fractions, labels)
         return head_size.result() | {
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
-            "brightness_file": volumes.write(folder / "brightness.nii", brightness, grid, step=1 / 200),
+            "brightness_file": volumes.write(folder / "brightness.nii.gz", brightness, grid, step=1 / 200),
             "fractions_file": volumes.write_fractions(
-                folder / "fractions.nii", agreeing_fractions(fractions, labels), grid
+                folder / "fractions.nii.gz", agreeing_fractions(fractions, labels), grid
             ),
             "unmeasured": unmeasured,
         }
@@ -125,7 +125,9 @@ class SegmentStructures(Step):
             volumes.Grid(cranium.shares.shape, cranium.affine),
         )
         skull = (
-            {} if cranium.why_scaled else {"skull_file": volumes.write_fractions(folder / "skull.nii", tables, coarse)}
+            {}
+            if cranium.why_scaled
+            else {"skull_file": volumes.write_fractions(folder / "skull.nii.gz", tables, coarse)}
         )
         return {
             **skull,

@@ -97,8 +97,8 @@ def _classify(
     lesions = np.zeros_like(mask) if fit.lesions is None else fit.lesions
     low, high = np.percentile(fit.gain[mask], [1, 99])
     return {
-        "fractions_file": volumes.write_fractions(folder / "fractions.nii", fit.fractions, grid),
-        "gain_file": volumes.write_intensities(folder / "gain.nii", fit.gain, grid),
+        "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fit.fractions, grid),
+        "gain_file": volumes.write_intensities(folder / "gain.nii.gz", fit.gain, grid),
         "lesions_file": volumes.write(folder / "lesions.nii.gz", lesions, grid),
         **({"labels_file": write_labelling(folder, fit.labelling, grid)} if fit.labelling else {}),
         "flags": fit.doubts,
@@ -173,7 +173,7 @@ class ApplySeeds(Step):
             labels[changed] = np.take([0, Label.CORTEX, Label.WHITE, Label.CSF], tissues[changed])
             written["labels_file"] = write_labelling(folder, Labelling(labels, expected, right), grid)
         return written | {
-            "fractions_file": volumes.write_fractions(folder / "fractions.nii", fractions, grid),
+            "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fractions, grid),
             "details": {"seeds": len(seeds)},
         }
 

@@ -1,6 +1,8 @@
 """The tables of the group level."""
 
+import math
 from collections.abc import Iterable, Mapping
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,28 @@ from cortiflow.reports.columns import COLUMNS
 from cortiflow.reports.overlap import METRICS
 
 Row = Mapping[str, Any]
+_ABSENT = "n/a"
 
 
 def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=list(COLUMNS[kind]))
+    names = list(COLUMNS[kind])
+    return pd.DataFrame([tuple(map(row.get, names, repeat(math.nan))) for row in rows], columns=names)
+
+
+def _cells(column: pd.Series) -> Iterable[str]:
+    """As pandas' `to_csv` writes them, which takes four times as long."""
+    if column.dtype.kind == "f":
+        return (f"{value:.4f}" if value == value else _ABSENT for value in column.to_numpy().data)
+    codes, values = pd.factorize(column)
+    texts = [(as_text(value) or _ABSENT) if isinstance(value, str) else str(value) for value in values]
+    quoted = ['"{}"'.format(text.replace('"', '""')) if '"' in text else text for text in texts]
+    return map([*quoted, _ABSENT].__getitem__, codes.data)
 
 
 def write_table(kind: str, frame: pd.DataFrame, path: Path, ledger: files.Ledger | None = None) -> Path:
     """Write a TSV file, and beside it a JSON file to explain its columns."""
-    cells = frame.map(lambda cell: as_text(cell) or None if isinstance(cell, str) else cell)
-    text = cells.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.4f", lineterminator="\n")
+    lines = ("\t".join(cells) + "\n" for cells in zip(*(_cells(frame[name]) for name in frame), strict=True))
+    text = "".join(["\t".join(frame.columns) + "\n", *lines])
     dictionary = {
         name: {"Description": description} | ({"Units": unit} if unit else {})
         for name, (description, unit) in COLUMNS[kind].items()

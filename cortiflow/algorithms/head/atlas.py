@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import inline, kernel
+from cortiflow.algorithms.numerics.lanes import prefetch
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 SLOTS = 4  # labels that may lie at one place
 CORNER_MM = np.array([0.0, -134.0, -72.0])
+_AHEAD = 8  # points
 _BACK_MM, _BOTTOM_MM = map(float, CORNER_MM[1:])
 
 
@@ -47,13 +49,35 @@ def _corner(entries: IntArray, cell: int, corner: int) -> int:
     return 2 * SLOTS * (cell + ((corner >> 2) * entries.shape[1] + (corner >> 1 & 1)) * entries.shape[2] + (corner & 1))
 
 
+@inline
+def _ask_ahead(entries: IntArray, points: FloatArray, index: int) -> None:
+    """The atlas is larger than the processor's cache, and each point needs four rows of it."""
+    cell, _, _, _ = _cell(entries, points, min(index + _AHEAD, points.shape[1] - 1))
+    for corner in range(0, 8, 2):
+        prefetch(entries, _corner(entries, cell, corner))
+
+
+@inline
+def _is_uniform(entries: IntArray, words: IntArray, cell: int) -> bool:
+    """`words` are the entries as one number for each voxel."""
+    first, differences = words[np.uint64(cell)], np.uint64(0)
+    for corner in range(1, 8):
+        differences |= first ^ words[np.uint64(_corner(entries, cell, corner) // (2 * SLOTS))]
+    return not differences
+
+
 @kernel
 def _carry(start: int, stop: int, entries: IntArray, points: FloatArray, wanted: BoolArray, out: IntArray) -> None:
     flat, totals, met = entries.ravel(), np.zeros(256, np.float32), np.empty(8 * SLOTS, np.uint8)
+    words, words_out = flat.view(np.uint64), out.ravel().view(np.uint64)
     for index in range(start, stop):
         if not wanted[index]:
             continue
+        _ask_ahead(entries, points, index)
         cell, x, y, z = _cell(entries, points, index)
+        if _is_uniform(entries, words, cell):
+            words_out[index] = words[cell]
+            continue
         count = 0
         for corner in range(8):
             at = np.uint64(_corner(entries, cell, corner))
@@ -86,11 +110,15 @@ def _pull(
     out: FloatArray,
 ) -> None:
     flat, at_corners = entries.ravel(), np.empty(8, np.float32)
+    words = flat.view(np.uint64)
     for index in range(start, stop):
         code = codes[index]
         if not code:
             continue
+        _ask_ahead(entries, points, index)
         cell, x, y, z = _cell(entries, points, index)
+        if _is_uniform(entries, words, cell):
+            continue
         for corner in range(8):
             at, total = np.uint64(_corner(entries, cell, corner)), np.float32(0)
             for slot in range(SLOTS):

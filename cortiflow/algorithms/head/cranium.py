@@ -56,7 +56,7 @@ def find_cranium(
     seen = within(grid_points(view[0] @ scaling(stride), brain.shape), view[1])
     bins, pose = Bins(few[:, brain]), Pose.near(warp, _STIFFENING_MM, grid, brain.shape)
     used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
-    scalp = atlas.at(pose.points[:, used], used[used])[:, 0, 0] == Label.SOFT
+    scalp = pose.entries(atlas, used)[:, 0, 0] == Label.SOFT
     scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)
     if scaled[0][~seen].sum() > _MOST_UNSEEN * scaled[0].sum():
         return Cranium(*scaled, grid, "the field of view cuts the skull")
@@ -68,11 +68,11 @@ def find_cranium(
     def resized(size: float) -> Pose:
         return replace(pose, to_scan=scaling(size, centre * (1 - size)) @ pose.to_scan)
 
-    fits = [_likelihood(bins, codes[used], atlas.at(resized(size).points[:, used], used[used])) for size in _SIZES]
+    fits = [_likelihood(bins, codes[used], resized(size).entries(atlas, used)) for size in _SIZES]
     pose = resized(np.average(_SIZES, weights=np.exp((np.array(fits) - max(fits)) / _DOUBT)))
     for step in range(_LEVEL.steps):
         if step % _STEPS_A_ROUND == 0:
-            densities = _layers(bins, codes[used], atlas.at(pose.points[:, used], used[used]))
+            densities = _layers(bins, codes[used], pose.entries(atlas, used))
         pose = pose.stepped(atlas, codes, densities, _LEVEL)
     return Cranium(*_cavity(pose, atlas), grid, "")
 

@@ -66,7 +66,7 @@ def fit_head(
         codes, pure = bins.codes(few, brain, used), purity[every][used]
         for step in range(level.steps):
             if step % _STEPS_A_ROUND == 0:
-                entries = atlas.at(pose.points[:, used], used[used])
+                entries = pose.entries(atlas, used)
                 for _ in range(1 if classes else _STEPS_A_ROUND):
                     shares = memberships(entries, codes[used], classes)
                     classes = learn(bins, codes[used], entries, shares, pure, classes, placed=level is not levels[0])
@@ -76,7 +76,7 @@ def fit_head(
 
     assert pose
     fields = [SplineField(mask.shape, spacing, stride, _KNOT_MM, {1: _TENSION_MM, 2: smoothness_mm}) for _ in images]
-    entries, gains, converged = atlas.at(pose.points[:, used], used[used]), np.ones_like(few), False
+    entries, gains, converged = pose.entries(atlas, used), np.ones_like(few), False
     for _ in range(max_iterations):
         codes = bins.codes(few / gains, brain, used)[used]
         shares = memberships(entries, codes, classes)

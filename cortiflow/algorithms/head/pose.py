@@ -9,7 +9,7 @@ from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, scaling
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.types import Affine, FloatArray, IntArray, Shape, spacing_of
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 _OVERSHOOT = 1.5  # smoothing shortens each step
 _LONGEST_STEP_MM = 1.0
@@ -45,6 +45,11 @@ class Pose:
     def points(self) -> FloatArray:
         points = grid_points(np.linalg.inv(self.to_scan) @ self.affine, self.displacement.shape[1:])
         return np.add(points, self.displacement, out=points)
+
+    def entries(self, atlas: Atlas, where: BoolArray) -> IntArray:
+        """The atlas at these voxels."""
+        points = self.points.reshape(3, -1).compress(where.ravel(), axis=1)
+        return atlas.at(points, np.ones(points.shape[1], bool))
 
     def stepped(self, atlas: Atlas, codes: IntArray, densities: FloatArray, level: Level) -> "Pose":
         spacing = spacing_of(self.affine)

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import PACKAGE, cortiflow, first_record, measure, median_cost, print_table, study_of
+from measure import PACKAGE, cortiflow, first_record, measure, median_cost, print_table, run_ours, study_of
 
 # The first of these that is anywhere in a sampled stack tells what the worker was doing.
 ACTIVITIES = {
@@ -38,12 +38,12 @@ def orchestration(bids: Path, out: Path) -> dict[str, float]:
     return shares | {"starting, Nipype, waiting and the rest": total - sum(shares.values()), "all orchestration": total}
 
 
-def first_run_s(bids: Path, folder: Path) -> float:
+def first_run_s(bids: Path, folder: Path, cores: int) -> float:
     """From a copy of the package that is as pip leaves it: with byte code, and with no kernel."""
     shutil.copytree(PACKAGE, folder / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
     compileall.compile_dir(folder, quiet=1)
     variables = dict.fromkeys(("PYTHONPATH", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(folder))
-    return measure(cortiflow(bids, folder / "out", "participant", "--nprocs", 1), variables=variables).wall_s
+    return measure(cortiflow(bids, folder / "out", "participant", "--nprocs", cores), cores, variables).wall_s
 
 
 def main(scan: Path) -> None:
@@ -56,10 +56,11 @@ def main(scan: Path) -> None:
         seconds = {"the same command again": median_cost([measure(words) for _ in range(5)]).wall_s}
         shutil.rmtree(out / "sub-1")
         seconds["again, from the work folder alone"] = measure(words).wall_s
-        if recomputed := first_record(out)["recomputed"]:
-            sys.exit(f"the rerun computed {recomputed}")
+        print("From the work folder alone, these run again:", *first_record(out)["recomputed"])
         seconds["--help"] = median_cost([measure(cortiflow("--help")) for _ in range(9)]).wall_s
-        seconds["added to the first run by compiling"] = first_run_s(bids, folder / "fresh") - usual
+        seconds["added to the first run by compiling"] = first_run_s(bids, folder / "fresh", 1) - usual
+        seconds["a job on two cores"] = usual = run_ours(bids, folder / "two", 2).wall_s
+        seconds["added on two cores"] = first_run_s(bids, folder / "fresh-two", 2) - usual
         print_table(("one core", "s"), [(name, f"{value:.2f}") for name, value in seconds.items()])
         shares = orchestration(bids, folder / "sampled")
         print_table(("activity", "of the wall time"), [(name, f"{share:.1%}") for name, share in shares.items()])

@@ -21,7 +21,7 @@ def batch(scans: list[Path], folder: Path) -> None:
     measure(cortiflow(bids, folder / "warm", "participant", "--participant-label", 1), cores=2)
     one, two = (run_ours(bids, folder / str(cores), cores) for cores in (1, 2))
     print_table(("six heads", *Cost.COLUMNS), [("one core", *one.cells()), ("two cores", *two.cells())])
-    largest = max(sum(path.stat().st_size for path in work.rglob("*")) for work in folder.glob("1/.work/sub-*"))
+    largest = max(sum(path.lstat().st_size for path in work.rglob("*")) for work in folder.glob("1/.work/sub-*"))
     print(f"Two cores are {one.wall_s / two.wall_s:.2f} times faster.")
     print(f"Largest work folder: {largest / 1e6:.0f} MB.")
 

@@ -1,12 +1,18 @@
 """The tables and the figure of docs/papers.md."""
 
 import json
+import tempfile
 import zipfile
+from pathlib import Path
 
+import nibabel as nb
 import numpy as np
 
 from cortiflow.algorithms.cortex.local_operator import local_operator
+from cortiflow.algorithms.simulation import simulate_head
+from cortiflow.template import load_template
 from validation.ablations import ABLATIONS
+from validation.atrophy import run_on_images
 from validation.figures import volume_of
 from validation.support import ROOT
 from validation.tables import CHEN, TRUE_MASK, listed
@@ -66,7 +72,7 @@ def published_cortex(study):
     def cell(row):
         return f"{row.tp:.1f} / {row.fp_of_result:.1f}; {row.dice:.3f}; {row.jaccard:.3f}"
 
-    _draw(study, runs["coupled"])
+    _draw(Path(tempfile.mkdtemp(dir=study.folder)))
     return [["phantom", *(f"`{method}` as published" for method in runs), "Chen 2007"]] + [
         [f"`{name}`", *(cell(scores.loc[method, "ribbon", name]) for method in runs), theirs]
         for name, theirs in CHEN.items()
@@ -80,25 +86,16 @@ def ablations(_):
     ]
 
 
-def _draw(study, coupled):
+def _draw(folder):
     from matplotlib.figure import Figure
 
-    cho = study.run(
-        "phantom",
-        "--until",
-        "mask",
-        "--extraction",
-        "dual-curve",
-        "--participant-label",
-        "n3rf20",
-        "t2",
-        "pd",
-        PUBLISHED,
-        "dual-curve",
-    )
-    chen = study.run("phantom", *TRUE_MASK, "--tissue", "afcm", "--participant-label", "n3rf20", PUBLISHED, "afcm")
-    curves = json.loads(zipfile.ZipFile(cho.records["n3rf20"].figures_path(cho.out)).read("curves.json"))
-    shares = np.stack([volume_of(chen.out, "n3rf20", f"label-{name}_probseg") for name in ("GM", "WM", "CSF")])
+    head = simulate_head(load_template(), cortex_mm=2.5)
+    images = {"sub-a/anat/sub-a_T1w.nii.gz": nb.Nifti1Image(head.image, head.affine)}
+    chain = ("--prune-work-dir", PUBLISHED, "dual-curve", "afcm")
+    chen = run_on_images(folder / "chen", images, "--until", "tissue", *chain)
+    coupled = run_on_images(folder / "coupled", images, *chain, "coupled")
+    curves = json.loads(zipfile.ZipFile(chen.records["a"].figures_path(chen.out)).read("curves.json"))
+    shares = np.stack([volume_of(chen.out, "a", f"label-{name}_probseg") for name in ("GM", "WM", "CSF")])
     plane, (inner, outer) = np.s_[..., int(np.argmax(shares[1].sum(axis=(0, 1))))], local_operator(shares)
     figure = Figure((12, 3.4), layout="constrained")
     axes = figure.subplots(1, 4)
@@ -107,8 +104,8 @@ def _draw(study, coupled):
     axes[0].vlines(np.multiply(curves["thresholds"], len(curves["counts"])), 0, max(curves["counts"]), "k", "dashed")
     axes[1].imshow(shares[plane].T.clip(0, 1), origin="lower")
     axes[2].imshow(np.stack([outer[plane], inner[plane], inner[plane]]).T, origin="lower")
-    axes[3].imshow(volume_of(coupled.bids, "n3rf20", "T1w")[plane].T, "gray", origin="lower")
-    axes[3].contour(volume_of(coupled.out, "n3rf20", "desc-ribbon_mask")[plane].T, [0.5], colors="r", linewidths=0.5)
+    axes[3].imshow(head.image[plane].T, "gray", origin="lower")
+    axes[3].contour(volume_of(coupled.out, "a", "desc-ribbon_mask")[plane].T, [0.5], colors="r", linewidths=0.5)
     for panel, title in zip(
         axes, ("the two curves", "AFCM's memberships", "the operator's two maps", "the coupled surfaces"), strict=True
     ):

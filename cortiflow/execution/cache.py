@@ -50,6 +50,6 @@ def discard_unless_whole(folder: Path) -> None:
 def keep_once(cached: Path, published: Path) -> None:
     """Replace a large file by a link to its published copy. If that changes or goes, the seal no longer matches."""
     with suppress(OSError):  # not every file system has links
-        if cached.stat().st_size > _LARGE:
+        if is_sealed(cached.parent) and cached.stat().st_size > _LARGE and not published.is_symlink():
             with files.replacing(cached) as link:
                 link.symlink_to(os.path.relpath(published.parent.resolve() / published.name, cached.parent.resolve()))

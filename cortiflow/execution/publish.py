@@ -81,7 +81,7 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
             places[name].unlink(missing_ok=True)
     for name, path in output_files(record, output_dir).items():
         record.outputs[name]["stat"] = files.status_of(path)
-        if isinstance(cached := contents.get(name), Path) and not path.is_symlink():
+        if isinstance(cached := contents.get(name), Path):
             cache.keep_once(cached, path)
 
 

@@ -1,4 +1,4 @@
-"""The NIfTI files that pass between nodes."""
+"""The NIfTI files that pass between nodes. Those that shrink much and are seldom read are compressed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

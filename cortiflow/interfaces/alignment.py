@@ -69,7 +69,7 @@ def _carried(
         "priors_file": volumes.write_priors(folder / "priors.nii.gz", priors, grid),
         "affine_file": str(folder / "affine.txt"),
         "displacement_file": volumes.write(
-            folder / "displacement.nii.gz", alignment.displacement, field_grid, step=1 / 512, kind=np.int16
+            folder / "displacement.nii", alignment.displacement, field_grid, step=1 / 512, kind=np.int16
         ),
         "coverage": alignment.coverage,
         "measures": {

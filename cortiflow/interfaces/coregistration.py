@@ -87,7 +87,7 @@ class Coregister(Step):
         scan = open_scan(inputs.scan_file)
         native = volumes.regrid(other, placed_grid, scan.grid, zero_outside=True)
         return {
-            "out_file": volumes.write_intensities(folder / f"{contrast}.nii.gz", image, grid),
+            "out_file": volumes.write_intensities(folder / f"{contrast}.nii", image, grid),
             "slice_mm": max(source.grid.spacing),
             "derivatives": [
                 scan.write_like(folder / derivatives.COREGISTERED.format(suffix=contrast), native),

@@ -27,6 +27,6 @@ class Flatten(Step):
         grid = volumes.grid_of(self.inputs.in_file)
         flat = flatten(volumes.read(self.inputs.in_file), grid.spacing, lesion := read_lesion(self.inputs, grid))
         return {
-            "out_file": volumes.write_intensities(folder / "flattened.nii.gz", flat, grid),
+            "out_file": volumes.write_intensities(folder / "flattened.nii", flat, grid),
             "flags": empty_edits({str(self.inputs.lesion_file): lesion}),
         }

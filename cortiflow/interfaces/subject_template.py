@@ -111,7 +111,7 @@ class SubjectTemplate(Step):
         if head.objection:
             raise ScanError(head.objection)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)
-        flat_file = Path(volumes.write_intensities(folder / f"{name}.nii.gz", flat, grid))
+        flat_file = Path(volumes.write_intensities(folder / f"{name}.nii", flat, grid))
         return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), edits)
 
 

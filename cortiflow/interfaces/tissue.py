@@ -98,7 +98,7 @@ def _classify(
     low, high = np.percentile(fit.gain[mask], [1, 99])
     return {
         "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fit.fractions, grid),
-        "gain_file": volumes.write_intensities(folder / "gain.nii.gz", fit.gain, grid),
+        "gain_file": volumes.write_intensities(folder / "gain.nii", fit.gain, grid),
         "lesions_file": volumes.write(folder / "lesions.nii.gz", lesions, grid),
         **({"labels_file": write_labelling(folder, fit.labelling, grid)} if fit.labelling else {}),
         "flags": fit.doubts,

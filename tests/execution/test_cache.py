@@ -107,3 +107,15 @@ def test_a_pruned_scan_stays_finished_and_its_graph_is_written(study):
     assert not list((study / "out/.work").glob("sub-*"))
     assert rerun(study, "--write-graph") == set()
     assert "classify" in (study / "out/sub-demo/log/sub-demo_T1w.dot").read_text()
+
+
+def test_large_results_are_stored_once_and_a_changed_or_lost_one_never_reaches_the_cache(finished_study, tmp_path):
+    study, name = shutil.copytree(finished_study, tmp_path / "moved", symlinks=True), "desc-preproc_T1w.nii.gz"
+    (cached,), published = (study / "out/.work").rglob(name), study / f"out/sub-demo/anat/sub-demo_{name}"
+    assert cached.resolve() == published
+    published.write_bytes(b"a user's own")
+    assert rerun(study) == {"export_tissue"}
+    assert (published.read_bytes(), cached.is_symlink()) == (b"a user's own", False)
+    shutil.rmtree(study / "out/sub-demo")
+    assert not rerun(study) & {"conform", "align", "classify", "segment", "surfaces"}
+    assert derivatives(study / "out") == derivatives(finished_study / "out")

@@ -32,7 +32,9 @@ def _flip_in_order(
     """
     (firsts, lasts, following), plane, row = queue, steps[22], steps[16]
     arrivals, size, count, top = np.empty(starts.size + steps.size, np.uint32), 0, 0, 0
-    arrivals[: starts.size], arrived = starts, starts.size
+    arrived = starts.size
+    for n in range(arrived):  # to assign a slice would take seconds to compile
+        arrivals[n] = starts[n]
     while True:
         for n in range(arrived):
             voxel = arrivals[n]

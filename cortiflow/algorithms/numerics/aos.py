@@ -62,7 +62,7 @@ def _within_planes(start: int, stop: int, fields: _Fields, step: np.float32, out
         transpose(fields[0], first, nz, ny, nz, turned[0], 0, ny)
         transpose(fields[1], first, nz, ny, nz, turned[1], 0, ny)
         transpose(fields[2], first, nz, ny, nz, turned[2], 0, ny)
-        _solve_sheet(turned, 0, ny, step, turned_upper, turned_solution)
+        _solve_sheet(turned, 0 * first, ny, step, turned_upper, turned_solution)  # a plain 0 would compile it anew
         transpose(turned_solution.ravel(), ny, ny, nz, ny, turned[0], 0, nz)
         along_x, along_y, along_z = out[i].ravel(), solution[1:].ravel(), turned[0]
         for n in range(along_x.size):

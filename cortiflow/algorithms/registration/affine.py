@@ -153,11 +153,12 @@ def _detail_level(
 
 
 @kernel
-def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray) -> FloatArray:
-    """For each shift of the points: the correlation with the model, discounted for the share out of view."""
+def _add_moments(
+    image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray, sums: tuple[FloatArray, ...]
+) -> None:
     nx, ny, nz = image.shape
     flat, count = image.ravel(), shifts.shape[1]
-    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = np.zeros((6, count))
+    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = sums
     voxels, inside, values = np.empty(count, np.uint32), np.empty(count), np.empty(count, np.float32)
     for index in range(expected.size):  # the inner loops are short so that they vectorise
         px, py, pz, b = points[0, index], points[1, index], points[2, index], expected[index]
@@ -177,6 +178,13 @@ def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, exp
             seen[n] += inside[n]
             sum_b[n] += inside[n] * b
             sum_bb[n] += inside[n] * (b * b)
+
+
+def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray) -> FloatArray:
+    """For each shift of the points: the correlation with the model, discounted for the share out of view."""
+    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = sums = tuple(np.zeros((6, shifts.shape[1])))
+    _add_moments(image, points, shifts, expected, sums)
+    seen = np.maximum(seen, 1)
     variances = (sum_aa - sum_a**2 / seen + 1e-4 * seen) * (sum_bb - sum_b**2 / seen + 1e-4 * seen)
     scores = (sum_ab - sum_a * sum_b / seen) / np.sqrt(variances) * np.sqrt(seen / expected.size)
     return np.where(seen >= _FEWEST_POINTS, scores, 0.0)

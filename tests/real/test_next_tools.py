@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import nibabel as nb
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -52,15 +53,19 @@ def test_fsqc_gives_its_core_metrics(out_of, tmp_path):
     assert abs(row.rot_tal_x) < 0.5
 
 
-@pytest.mark.skipif(not shutil.which("5ttgen"), reason="MRtrix3 is not installed; Debian's lacks the table")
-def test_mrtrix_makes_its_five_tissues(out_of, tmp_path):
+@pytest.mark.skipif(not shutil.which("labelconvert"), reason="MRtrix3 is not installed")
+def test_mrtrix_reads_the_segmentation(out_of, tmp_path):
     out = out_of("aomic1")
     names = pd.read_csv(out / "sub-aomic1/anat/sub-aomic1_desc-aparcaseg_dseg.tsv", sep="\t")
-    (tmp_path / "lut.txt").write_text("".join(f"{number} {name} 0 0 0 0\n" for number, name, _ in names.to_numpy()))
+    (tmp_path / "ours.txt").write_text("".join(f"{number} {name}\n" for number, name, _ in names.to_numpy()))
+    (tmp_path / "nodes.txt").write_text("1 Left-Hippocampus\n")
     aparc = out / "sourcedata/freesurfer/sub-aomic1/mri/aparc+aseg.mgz"
-    subprocess.run(["5ttgen", "freesurfer", aparc, "5tt.nii", "-lut", "lut.txt"], check=True, cwd=tmp_path)
-    cortex, nuclei, white = nb.load(tmp_path / "5tt.nii").get_fdata().sum(axis=(0, 1, 2))[:3] / 1000
-    assert (500 < cortex < 850, 25 < nuclei < 70, 400 < white < 700) == (True,) * 3
+    subprocess.run(["labelconvert", aparc, "ours.txt", "nodes.txt", "nodes.nii"], check=True, cwd=tmp_path)
+    theirs, ours = (
+        nb.affines.apply_affine(image.affine, np.argwhere(image.get_fdata() == label)).mean(axis=0)
+        for image, label in ((nb.load(tmp_path / "nodes.nii"), 1), (nb.load(aparc), 17))
+    )
+    assert theirs == pytest.approx(ours, abs=0.01)
 
 
 @pytest.mark.parametrize("name", HEADS)

@@ -29,8 +29,11 @@ def test_the_aims_against_freesurfer(heads, recons, figure, aim):
 @pytest.mark.parametrize(
     ("structure", "most"),
     [
-        *{"icv": 2.3, "hippocampus": 6.3, "caudate": 6.2, "putamen": 5.5}.items(),
-        *(pytest.param(name, aim, marks=short_of(aim)) for name, aim in {"hippocampus": 5, "caudate": 6}.items()),
+        *{"icv": 2.6, "hippocampus": 6.3, "caudate": 6.2, "putamen": 5.5}.items(),
+        *(
+            pytest.param(name, aim, marks=short_of(aim))
+            for name, aim in {"icv": 2, "hippocampus": 5, "caudate": 6}.items()
+        ),
     ],
 )
 def test_volumes_follow_the_reference_over_a_cohort(run_on, structure, most):

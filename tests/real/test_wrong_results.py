@@ -14,11 +14,11 @@ NO_BIAS_CORRECTION = """
 def even(image, *arguments):
     return np.ones_like(image)
 
-def rigid_afcm(image, *arguments, afcm=classification.afcm, **options):
-    return replace(afcm(image, *arguments, **options), gain=even(image))
+def rigid_head(images, *arguments, fit_head=classification.fit_head, **options):
+    return replace(fit_head(images, *arguments, **options), gains=even(images))
 
 classification.rough_gain = classification.tissue_gain = even
-classification.afcm = rigid_afcm
+classification.fit_head = rigid_head
 """
 NO_LESION_STEP = """
 classification.whiten_lesions = lambda *arguments: None

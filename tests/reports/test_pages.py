@@ -186,7 +186,7 @@ def test_five_thousand_scans_are_ranked_sorted_and_linked(visit, finished_study,
     (model,), rng, out = find_records(finished_study / "out"), np.random.default_rng(0), tmp_path / "out"
     for number in range(5000):
         measures = model.measures | {"mask_ml": 2000.0 if number == 77 else rng.uniform(1200, 1500)}
-        measures |= {"noise_pct": 60.0} if number == 4321 else {}
+        measures |= {"noise_pct": 600.0} if number == 4321 else {}
         status = "failed" if number == 12 else "done"
         name = f"sub-{number}"
         copy = replace(model, name=name, folder=f"{name}/anat", measures=measures, status=status)

@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
 SCANS ?= $(wildcard ../shared/data/heads/sub-02/anat/*.nii.gz ../shared/data/recons/sub-aomic1/anat/*.nii.gz)
+FLAIR_AND_T1W ?= $(wildcard $(addprefix ../shared/data/lesions/sub-ms19/anat/sub-ms19_,FLAIR.nii.gz T1w.nii.gz))
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
@@ -37,6 +38,8 @@ bench: compiled $(PEERS)/.installed
 	$(BIN)/python benchmarks/overheads.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/scaling.py $(SCANS)
 	$(BIN)/python benchmarks/many_subjects.py $(firstword $(SCANS))
+	$(BIN)/python benchmarks/variants.py $(firstword $(SCANS)) $(FLAIR_AND_T1W)
+	$(BIN)/python benchmarks/bandwidth.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/libraries.py
 
 # An editable install has no byte code, and Python may be set to write none. Each process would parse our source.

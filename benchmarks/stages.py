@@ -10,7 +10,8 @@ from measure import Cost, first_record, measure, print_table, run_ours, study_of
 from cortiflow.formats.gifti import write_surface
 from cortiflow.template.fsaverage import fsaverage5_arrays
 
-STRUCTURES, SPHERE = ("segment", "export_structures"), ("inflate", "spherical_map", "register_sphere")
+STRUCTURES = ("classify", "segment", "export_structures")  # the first fits the model of the head
+SPHERE = ("inflate", "spherical_map", "register_sphere")
 
 
 def run_by_stage(bids: Path, out: Path) -> tuple[Cost, float, float]:

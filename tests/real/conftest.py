@@ -49,6 +49,11 @@ def hard_field(run_on):
 
 
 @pytest.fixture(scope="session")
+def raw_cases(run_on):
+    return thinned(run_on("cases-raw", "--atlas", "desikan"))
+
+
+@pytest.fixture(scope="session")
 def phantoms(run_on):
     """From the raw head, through the tissue stage."""
     return run_on("phantom", "--until", "tissue")

@@ -8,6 +8,7 @@ from cortiflow.algorithms.surface.mesh import neighbour_mean
 from tests.support import short_of
 from tests.surfaces import assert_sound
 from validation import atrophy, figures
+from validation.runs import SAME_CORTEX
 from validation.support import record
 
 pytestmark = pytest.mark.real
@@ -117,6 +118,22 @@ def test_thickness_on_fsaverage5_follows_its_known_pattern(heads):
     correlation, covered = figures.fsaverage_fit(heads)
     assert covered > 0.85
     assert correlation > 0.6
+
+
+@pytest.mark.parametrize(
+    ("case", "in_the_mean", "in_a_region"),
+    [
+        ("weak", 0.13, 0.62),
+        ("fidget", 0.04, 0.41),
+        ("perivascular", 0.09, 0.5),
+        ("realigned", 0.07, 0.25),
+        *(pytest.param(case, 0.04, 0.25, marks=short_of("0.04 mm, and 0.25 in a region")) for case in SAME_CORTEX),
+    ],
+)
+def test_the_same_cortex_in_another_scan(raw_cases, case, in_the_mean, in_a_region):
+    mean, worst = figures.thickness_change(raw_cases, case)
+    assert abs(mean) <= in_the_mean
+    assert abs(worst) <= in_a_region
 
 
 def test_rescans(experts):

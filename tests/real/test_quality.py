@@ -55,8 +55,9 @@ def test_ten_spoiled_scans_are_flagged_and_rank_above_every_clean_head(heads, tm
     write_spoiled_study(tmp_path, heads.bids / scan, heads.bids / mask)
     bids, out = tmp_path / "bids", tmp_path / "out"
     cortiflow(bids, out, "participant", "--until", "tissue", "--edits", tmp_path / "edits", "--prune-work-dir")
-    for log in heads.out.glob("sub-*/log"):
-        shutil.copytree(log, out / log.relative_to(heads.out))
+    for name in (f"sub-{name}" for name in heads.records):
+        shutil.copytree(heads.bids / name, bids / name)
+        shutil.copytree(heads.out / name, out / name)
     cortiflow(bids, out, "group")
     table = pd.read_csv(out / "group/scans.tsv", sep="\t").set_index("scan").rename(index=lambda scan: scan[4:])
     print(table[["verdict", "concern", "flags"]].to_string())

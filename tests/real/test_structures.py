@@ -5,6 +5,7 @@ import pytest
 
 from tests.support import short_of
 from validation import atrophy, figures
+from validation.runs import SAME_HEAD_SIZE
 from validation.support import record
 
 pytestmark = pytest.mark.real
@@ -60,8 +61,13 @@ def test_the_cranium_of_a_changed_head(changed, case):
     assert abs(figures.cranium_change(changed("cases-02"), case)) <= 1.5
 
 
+@pytest.mark.parametrize("case", SAME_HEAD_SIZE)
+def test_the_cranium_of_a_changed_raw_head(raw_cases, case):
+    assert abs(figures.cranium_change(raw_cases, case)) <= 1.5
+
+
 @pytest.mark.thorough
-@pytest.mark.parametrize("most", [9, pytest.param(1, marks=short_of("1%"))])
+@pytest.mark.parametrize("most", [5.5, pytest.param(1, marks=short_of("1%"))])
 def test_atrophy_shows_in_the_hippocampus_and_less_in_the_cranium(heads, tmp_path, most):
     lost, shrunk = atrophy.eroded_and_shrunk(heads, "10", tmp_path)
     assert 7 <= lost <= 13

@@ -32,6 +32,11 @@ def recons(run_on):
 
 
 @pytest.fixture(scope="session")
+def dementia(run_on):
+    return run_on("dementia", "--atlas", "desikan")
+
+
+@pytest.fixture(scope="session")
 def experts(run_on):
     return scored_and_thinned(run_on("experts", "--atlas", "desikan"))
 

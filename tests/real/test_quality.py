@@ -80,7 +80,7 @@ def test_the_flag_of_a_spoiled_scan_comes_first(run_on, head):
     assert {case: next(iter(records[case].flags), None) for case in FIRST_FLAGS} == FIRST_FLAGS
 
 
-def test_good_heads_pass(heads, recons, experts, run_on):
-    runs = (heads, recons, experts, run_on("dementia"), run_on("ages", "--until", "structures"))
+def test_good_heads_pass(heads, recons, experts, dementia, run_on):
+    runs = (heads, recons, experts, dementia, run_on("ages", "--until", "structures"))
     flagged = {name for run in runs for name, record in run.records.items() if verdict(record) != "pass"}
     assert len(flagged - {"1128_ses-1"}) <= 1, flagged

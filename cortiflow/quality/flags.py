@@ -101,7 +101,7 @@ FLAGS = {
     ),
     "many_lesions": Flag(
         "Many lesions",
-        "Lesions that touch the cortex can draw the white surface in.",
+        "Lesions that touch the cortex can draw the white surface in. In T1w they can enlarge caudate and ventricles.",
         "Add a FLAIR with --refine-with, or draw desc-wm_mask.",
         (Limit("lesion_ml", 0, 20, "{:.0f} mL are lesions; check the white surface near them"),),
     ),

@@ -2,19 +2,22 @@
 
 import json
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
+from numpy.typing import NDArray
 
+from cortiflow import files
 from cortiflow.algorithms import acquisition, quality
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling
 from cortiflow.algorithms.structures.labels import NUCLEI, STRUCTURES, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
-from cortiflow.algorithms.types import GM, WM, FloatArray, IntArray
+from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray
 from cortiflow.bids_specs.derivatives import TISSUES
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
@@ -41,24 +44,42 @@ class ReviewOutputSpec(StepOutputSpec):
     figures = traits.List(output_file("a part of the report"))
 
 
+@lru_cache(1)
+def _backdrop(conformed_file: Path, mask_file: Path, *statuses: str) -> tuple[volumes.Grid, float, NDArray[np.uint8]]:
+    """The same for all reviews of a scan: their grid, the brightness that is white, and the image in 8 bits."""
+    head = volumes.grid_of(conformed_file)
+    grid = head.cropped(bounding_box(volumes.read_mask(mask_file, head), _MARGIN_MM, head.spacing))
+    image, mask = volumes.read(conformed_file, grid), volumes.read_mask(mask_file, grid)
+    brightest = 1.1 * float(np.percentile(image[::2, ::2, ::2][mask[::2, ::2, ::2]], 99))
+    return grid, brightest, mosaic.to_bytes(image, brightest)
+
+
 class Stage:
     """The brain with some skull around it, as all figures of a scan show it."""
 
     def __init__(self, inputs: Any) -> None:
-        head = volumes.grid_of(inputs.conformed_file)
-        self.grid = head.cropped(bounding_box(volumes.read_mask(inputs.mask_file, head), _MARGIN_MM, head.spacing))
-        self.image = volumes.read(inputs.conformed_file, self.grid)
-        self.mask = volumes.read_mask(inputs.mask_file, self.grid)
-        self.brightest = 1.1 * float(np.percentile(self.image[::2, ::2, ::2][self.mask[::2, ::2, ::2]], 99))
-        self.grey = mosaic.to_bytes(self.image, self.brightest)
+        self._inputs, paths = inputs, (Path(inputs.conformed_file), Path(inputs.mask_file))
+        self.grid, self.brightest, self.grey = _backdrop(*paths, *map(files.status_of, paths))
+
+    @cached_property
+    def image(self) -> FloatArray:
+        return volumes.read(self._inputs.conformed_file, self.grid)
+
+    @cached_property
+    def mask(self) -> BoolArray:
+        return volumes.read_mask(self._inputs.mask_file, self.grid)
 
     def for_viewer(self, folder: Path, name: str, volume: np.ndarray) -> list[str]:
         return [viewer_data.write_volume(folder, name, volume, self.grid)]
 
     def draw_temporal_lobes(self, folder: Path, numbers: IntArray, lines: Sequence[mosaic.Layer] = ()) -> list[str]:
         """Coronal close-ups through the head and the body of each hippocampus."""
-        labels = without_sides(numbers) * among(without_sides(numbers), Label.HIPPOCAMPUS, Label.AMYGDALA)
-        sides = [np.argwhere(numbers == side) for side in (Label.HIPPOCAMPUS, STRUCTURES[Label.HIPPOCAMPUS].right)]
+        labels = without_sides(numbers)
+        labels *= among(labels, Label.HIPPOCAMPUS, Label.AMYGDALA)
+        sides = [
+            np.column_stack(np.unravel_index(np.flatnonzero(numbers == side), numbers.shape))
+            for side in (Label.HIPPOCAMPUS, STRUCTURES[Label.HIPPOCAMPUS].right)
+        ]
         if not all(len(side) for side in sides):
             return []
         centres = [
@@ -162,7 +183,7 @@ class ReviewStructures(Step):
         stage = Stage(self.inputs)
         numbers = volumes.read(self.inputs.structures_file, stage.grid, labels=True, zero_outside=True)
         labels = without_sides(numbers)
-        labels[labels <= Label.CORTEX] = 0
+        labels *= labels > Label.CORTEX
         box = bounding_box(among(labels, *NUCLEI, Label.FOURTH_VENTRICLE), _MARGIN_MM, stage.grid.spacing)
         outlines = mosaic.borders(labels[box], {label: each.colour for label, each in STRUCTURES.items()})
         figures = [mosaic.draw_mosaic(folder / "structures.jpg", stage.grey[box], [outlines])]

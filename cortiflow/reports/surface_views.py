@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image
 
 from cortiflow.algorithms.surface.mesh import vertex_normals
 from cortiflow.algorithms.surface.render import visible_vertices
 from cortiflow.algorithms.types import FloatArray, IntArray
-from cortiflow.reports.mosaic import coloured, save_picture
+from cortiflow.reports.mosaic import coloured, save_picture, write_on
 
 _HEIGHT, _WIDTH = 320, 400
 _VIEWS = (("L", "lateral", 1), ("L", "medial", -1), ("R", "medial", 1), ("R", "lateral", -1))  # 1 looks rightwards
@@ -37,7 +37,7 @@ def draw_views(path: Path, hemispheres: Mapping[str, tuple[FloatArray, IntArray,
         points = (points - (low + high) / 2) * zoom + [[_HEIGHT / 2], [_WIDTH / 2], [0]]
         seen = visible_vertices(points, faces, _HEIGHT, _WIDTH)
         sheet.paste(Image.fromarray(palettes[hemi].take(seen, axis=0)), (column * _WIDTH, 0))
-        ImageDraw.Draw(sheet).text((column * _WIDTH + 6, 4), f"{hemi} {name}", "white", font_size=14)
+        write_on(sheet, (column * _WIDTH + 6, 4), f"{hemi} {name}", 14)
     return save_picture(path, sheet)
 
 

@@ -6,6 +6,7 @@ import nibabel as nb
 import numpy as np
 from isal import igzip
 
+from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.formats import volumes
 from cortiflow.formats.sheets import MeasuredSheet
@@ -14,7 +15,7 @@ _STEPS_A_VOXEL = 16  # viewer.js has it too
 
 
 def write_volume(folder: Path, name: str, volume: np.ndarray, grid: volumes.Grid) -> str:
-    image = nb.Nifti1Image(volume.astype(np.uint8), grid.affine)
+    image = nb.Nifti1Image(in_file_order(volume.astype(np.uint8, copy=False)), grid.affine)
     return volumes.write_compressed(folder / f"viewer-fine-{name}.nii.gz", image)
 
 

@@ -5,10 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _SHAPES = {1: (256,), 2: (128, 24), 3: (56, 12, 12)}  # by the number of contrasts; the first draws the borders
 _BRIGHT = 85  # the percentile of the brain that is the unit; bins reach to twice that
+
+
+@kernel
+def _add_up(codes: IntArray, entries: IntArray, weights: FloatArray, sums: FloatArray) -> None:
+    for n in range(len(codes)):
+        for slot in range(weights.shape[1]):
+            sums[codes[n], entries[n, 0, slot]] += weights[n, slot]
 
 
 class Bins:
@@ -34,11 +42,11 @@ class Bins:
         """For each code and label, a density."""
         return np.full((1 + 2 * len(self.centres), 256), floor, np.float32)
 
-    def histograms(self, codes: IntArray, labels: IntArray, weights: FloatArray) -> FloatArray:
-        """For each code and label, the sum of the weights (n, slots)."""
-        places = codes[:, None].astype(np.intp) * 256 + labels
-        sums = np.bincount(places.ravel(), weights.ravel(), 256 * (1 + 2 * len(self.centres)))
-        return np.asarray(sums, float).reshape(-1, 256)
+    def histograms(self, codes: IntArray, entries: IntArray, weights: FloatArray) -> FloatArray:
+        """For each code and each label of the atlas's entries, the sum of the weights (n, slots)."""
+        sums = np.zeros((1 + 2 * len(self.centres), 256))
+        _add_up(codes, entries, weights, sums)
+        return sums
 
     def gaussian(self, mean: FloatArray, spread: FloatArray, axis: int = 0) -> FloatArray:
         """In one contrast. Like all densities here, it is for intensities in their units."""

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiflow.algorithms.head.atlas import SLOTS, for_each_slot, priors_of
 from cortiflow.algorithms.head.bins import Bins
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, VENTRICLES, Label
 from cortiflow.algorithms.types import FloatArray, IntArray
 
@@ -67,10 +69,24 @@ class Classes:
 def memberships(entries: IntArray, codes: IntArray, classes: Classes | None) -> FloatArray:
     """AFCM's step 2, for each slot (n, slots): the atlas weighs each class, and its density replaces the distance."""
     if not classes:
-        return entries[:, 1] / np.float32(255)
-    weights = entries[:, 1] / np.float32(255) * classes.densities[codes[:, None], entries[:, 0]]
-    unforeseen = np.float32(ANY_FLUID) * classes.densities[codes, FLUID]  # or wide sulci would pass for cortex
-    return weights / (weights.sum(axis=1) + unforeseen)[:, None]
+        return priors_of(entries) / np.float32(255)
+    return _memberships(entries, codes, classes.densities, int(FLUID))
+
+
+@kernel
+def _memberships(entries: IntArray, codes: IntArray, densities: FloatArray, fluid: int) -> FloatArray:
+    shares = np.empty((len(codes), SLOTS), np.float32)
+    for n in range(len(codes)):
+        total = np.float32(0)
+        for slot in range(SLOTS):
+            shares[n, slot] = (
+                np.float32(entries[n, 1, slot]) / np.float32(255) * densities[codes[n], entries[n, 0, slot]]
+            )
+            total += shares[n, slot]
+        total += np.float32(ANY_FLUID) * densities[codes[n], fluid]  # or wide sulci would pass for cortex
+        for slot in range(SLOTS):
+            shares[n, slot] /= total
+    return shares
 
 
 def learn(
@@ -84,9 +100,9 @@ def learn(
     placed: bool = True,
 ) -> Classes:
     """AFCM's step 3. Until the atlas is `placed`, the smaller structures keep their usual whiteness."""
-    labels, priors = entries[:, 0], entries[:, 1] * np.float32(1 / 255)
-    pure = bins.histograms(codes, labels, (shares * priors) ** 2 * purity[:, None])[bins.inside]
-    expected = bins.histograms(codes, labels, priors**4)
+    priors, scale = priors_of(entries), np.float32(1 / 255)
+    pure = bins.histograms(codes, entries, (shares * (priors * scale)) ** 2 * for_each_slot(purity))[bins.inside]
+    expected = bins.histograms(codes, entries, ((np.arange(256, dtype=np.uint8) * scale) ** 4).take(priors))
     if before:  # thin cortex has hardly a pure voxel, and a few of a wide sulcus would outweigh them all
         pure[:, GREY] *= _fuzzy_grey(bins, before.centroids) ** 2
     centroids = _centroids(bins, pure if before else expected[bins.inside], placed)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, labels_of, priors_of, sum_of_slots
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, erode
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling, transform, within
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
+from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label, among
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
@@ -79,7 +79,7 @@ def find_cranium(
 
 def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
     """Each layer looks as the voxels do on which it lies now: marrow may be bright or dark, and fat suppressed."""
-    counts = bins.histograms(codes, entries[:, 0], (entries[:, 1] / np.float32(255)) ** 2)[bins.outside]
+    counts = bins.histograms(codes, entries, (priors_of(entries) / np.float32(255)) ** 2)[bins.outside]
     counts[bins.centres[:, 0] < _DARK * bins.units[0], Label.SOFT] *= _DARK_SCALP
     densities, blur = bins.table(_OUTLIER), _BLUR * bins.units
     densities[bins.inside] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
@@ -91,15 +91,16 @@ def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
 
 def _likelihood(bins: Bins, codes: IntArray, entries: IntArray) -> float:
     densities = _layers(bins, codes, entries)[codes[:, None], entries[:, 0]]
-    return float(np.mean(np.log(np.sum(densities * entries[:, 1], axis=1) + _OUTLIER), dtype=float))
+    return float(np.mean(np.log(sum_of_slots(densities * priors_of(entries)) + _OUTLIER), dtype=float))
 
 
 def _cavity(pose: Pose, atlas: Atlas) -> tuple[FloatArray, FloatArray]:
     """Without the skull, and with it."""
     points = pose.points
     entries = atlas.at(points, points[2] > CORNER_MM[2])
+    labels, priors = labels_of(entries), priors_of(entries)
     inner, bone = (
-        np.sum(chosen * entries[:, 1], axis=1).reshape(points.shape[1:]) / np.float32(255)
-        for chosen in (_INTRACRANIAL[entries[:, 0]], entries[:, 0] == Label.SKULL)
+        sum_of_slots((chosen * priors).astype(float)).reshape(points.shape[1:]) / np.float32(255)
+        for chosen in (~among(labels, *NOT_INTRACRANIAL), labels == Label.SKULL)
     )
     return inner, inner + bone

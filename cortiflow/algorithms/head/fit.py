@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.bias.spline import SplineField, bell
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, labels_of, sum_of_slots
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.classes import GREY, WHITE, Classes, learn, memberships
 from cortiflow.algorithms.head.pose import Level, Pose
@@ -81,7 +81,10 @@ def fit_head(
         codes = bins.codes(few / gains, brain, used)[used]
         shares = memberships(entries, codes, classes)
         classes = learn(bins, codes, entries, shares, pure, classes)
-        before, gains = gains, _gains(fields, few, used, entries, shares**2 * (pure * brain[used])[:, None], classes)
+        before, gains = (
+            gains,
+            _gains(fields, few, used, entries, shares**2 * for_each_slot(pure * brain[used]), classes),
+        )
         means = gains[:, brain].mean(axis=1).reshape(-1, 1, 1, 1)
         gains /= means
         if converged := bool(np.abs(gains - before)[:, brain].mean() < _TOLERANCE):
@@ -111,7 +114,7 @@ def _gains(
     classes: Classes,
 ) -> FloatArray:
     """AFCM's step 4, from cortex and white matter."""
-    own = {label: trust * np.sum(weights * (entries[:, 0] == label), axis=1) for label, trust in _GAIN_TRUST.items()}
+    own = {label: trust * sum_of_slots(weights * (labels_of(entries) == label)) for label, trust in _GAIN_TRUST.items()}
     gains, (weight, target) = [], np.zeros((2, *used.shape))
     for contrast, (field, image) in enumerate(zip(fields, images, strict=True)):
         weight[used] = sum(share * classes.centroids[label][contrast] ** 2 for label, share in own.items())

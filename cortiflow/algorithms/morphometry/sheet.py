@@ -34,7 +34,8 @@ class MeasuredSheet:
     def volumes(self) -> FloatArray:
         """Each vertex's share of the cortex, in cubic mm. The rim of the medial wall gives its own to the cortex."""
         prisms, cortical = vertex_volumes(self.white, self.pial, self.faces), self.thickness > 0
-        starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        walled = self.faces[~(cortical[self.faces[:, 0]] & cortical[self.faces[:, 1]] & cortical[self.faces[:, 2]])]
+        starts, ends = walled.ravel(), np.roll(walled, 1, axis=1).ravel()
         heirs, rim = np.arange(len(prisms)), ~cortical[starts] & cortical[ends]
         heirs[starts[rim]] = ends[rim]
         return np.bincount(heirs, prisms, len(prisms)).astype(np.float64)

@@ -4,6 +4,7 @@ import cc3d
 import edt
 import numpy as np
 
+from cortiflow.algorithms.numerics.balls import near
 from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import BoolArray, Box, FloatArray, Spacing
@@ -14,25 +15,19 @@ _ROUNDING_MM = 1e-3  # a voxel at exactly the radius is in the ball, whatever th
 def distance_to(mask: BoolArray, spacing: Spacing, limit_mm: float | None = None) -> FloatArray:
     """Millimetres from each voxel's centre to the nearest in `mask`. Holding them at a small limit is quicker."""
     if limit_mm is not None:
-        return np.sqrt(_squared_distance(mask, spacing, limit_mm))
+        costs = [(np.arange(int(limit_mm / size) + 1) * size) ** 2 for size in spacing]
+        squared = separable(voxelwise(lambda part: ~part * np.float32(limit_mm**2), mask), costs, lowest=True)
+        return np.sqrt(squared, out=squared)
     if not mask.any():
         return np.full(mask.shape, np.inf, np.float32)
     return edt.edt(np.ascontiguousarray(~mask), anisotropy=spacing)
 
 
-def _squared_distance(mask: BoolArray, spacing: Spacing, limit_mm: float) -> FloatArray:
-    steps = [np.arange(int(limit_mm / size) + 1) * size for size in spacing]
-    return separable(~mask * np.float32(limit_mm**2), [step**2 for step in steps], lowest=True)
-
-
-def _within(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
-    return _squared_distance(mask, spacing, radius_mm + 2 * _ROUNDING_MM) <= (radius_mm + _ROUNDING_MM) ** 2
-
-
 def signed_distance(mask: BoolArray, spacing: Spacing, limit_mm: float | None = None) -> FloatArray:
     """Millimetres to the mask's boundary, which lies between voxels. Negative inside."""
     half = np.float32(min(spacing) / 2)
-    return np.where(mask, half - distance_to(~mask, spacing, limit_mm), distance_to(mask, spacing, limit_mm) - half)
+    outside, inside = distance_to(mask, spacing, limit_mm), distance_to(~mask, spacing, limit_mm)
+    return voxelwise(lambda own, a, b: np.where(own, half - a, b - half), mask, inside, outside, into=outside)
 
 
 def bounding_box(mask: BoolArray, margin_mm: float, spacing: Spacing) -> Box:
@@ -51,7 +46,7 @@ def bounding_box(mask: BoolArray, margin_mm: float, spacing: Spacing) -> Box:
 def dilate(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
     box = bounding_box(mask, radius_mm, spacing)
     grown = np.zeros(mask.shape, bool)
-    grown[box] = _within(mask[box], radius_mm, spacing)
+    grown[box] = near(mask[box], radius_mm + _ROUNDING_MM, spacing)
     return grown
 
 
@@ -59,7 +54,7 @@ def erode(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
     """The edge of the array does not erode: anatomy goes on beyond the field of view."""
     box = bounding_box(mask, max(spacing), spacing)
     shrunk = np.zeros(mask.shape, bool)
-    shrunk[box] = ~_within(~mask[box], radius_mm, spacing)
+    shrunk[box] = ~near(~mask[box], radius_mm + _ROUNDING_MM, spacing)
     return shrunk
 
 
@@ -74,7 +69,11 @@ def largest_component(mask: BoolArray, connectivity: int = 6) -> BoolArray:
     if not mask.any():
         return mask.copy()
     labels, count = cc3d.connected_components(np.ascontiguousarray(mask), connectivity=connectivity, return_N=True)
-    return labels == (1 if count == 1 else 1 + int(np.argmax(np.bincount(labels[mask])[1:])))
+    if count == 1:
+        return labels == 1
+    found = labels[mask]
+    guess = found[found.size // 2]  # mostly right, and quicker to check than to count them all
+    return labels == (guess if 2 * np.count_nonzero(found == guess) > found.size else int(np.bincount(found).argmax()))
 
 
 def connected_to(mask: BoolArray, seeds: BoolArray, connectivity: int = 6) -> BoolArray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cortiflow.algorithms.numerics.lookup import relabelled
 from cortiflow.algorithms.types import BoolArray, ByteEnum, IntArray
 
 
@@ -107,13 +108,13 @@ def with_sides(labels: IntArray, right: BoolArray) -> IntArray:
     table = np.arange(256, dtype=np.uint8)
     for label, structure in STRUCTURES.items():
         table[label] = structure.right or label
-    return np.where(right, table.take(labels), labels)
+    return labels + right * (relabelled(table, labels) - labels)
 
 
 def without_sides(numbers: IntArray) -> IntArray:
     table = np.zeros(256, np.uint8)
     table[list(NUMBERS)] = [label for label, _ in NUMBERS.values()]
-    return table.take(numbers)
+    return relabelled(table, numbers)
 
 
 def parcel_numbers(parcels: IntArray, side: int) -> IntArray:

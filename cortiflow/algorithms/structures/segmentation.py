@@ -3,6 +3,7 @@
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Zone
+from cortiflow.algorithms.numerics.lookup import relabelled
 from cortiflow.algorithms.numerics.morphology import connected_to
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, NUCLEI, VENTRICLES, Label, among
@@ -19,7 +20,7 @@ def structures_of(
     labels: IntArray, expected: IntArray, fractions: FloatArray, lesions: BoolArray, zones: IntArray
 ) -> IntArray:
     """All labels are without sides. Cortex and white matter fold in their own way, so the tissue classes tell them."""
-    table = np.zeros((len(Zone) + 1, 4), np.uint8)
+    table = np.zeros((64, 4), np.uint8)  # by zone and tissue
     table[[Zone.CORTEX, Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES, Zone.HIPPOCAMPUS], 1:3] = Label.WHITE
     table[Zone.CORTEX, GM + 1] = Label.CORTEX
     table[Zone.CEREBELLUM, 1:3] = Label.CEREBELLAR_CORTEX
@@ -29,7 +30,7 @@ def structures_of(
     undecided = apart | (among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION) & (zones < Zone.BASAL))
     tissues = hard_labels(fractions)
     undecided &= (labels != Label.CORTEX) | (tissues != GM + 1)
-    found = np.where(undecided, table.take(4 * zones + tissues), labels)
+    found = np.where(undecided, relabelled(table.ravel(), 4 * zones + tissues), labels)
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
     found[among(found, Label.CAPSULE, Label.LESION)] = Label.WHITE
     found[lesions & (found == Label.WHITE)] = Label.LESION

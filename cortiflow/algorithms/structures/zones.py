@@ -4,6 +4,7 @@ import numpy as np
 
 from cortiflow.algorithms.anatomy import Zone
 from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
+from cortiflow.algorithms.numerics.lookup import relabelled
 from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, Label
 from cortiflow.algorithms.types import BoolArray, IntArray
 
@@ -23,7 +24,7 @@ def own_zones(labels: IntArray, within: BoolArray) -> IntArray:
     table = np.zeros(256, np.uint8)
     for zone, members in _SEEDS.items():
         table[list(members)] = zone
-    seeds = table.take(labels)
+    seeds = relabelled(table, labels)
     zones = np.maximum(competing_fronts(seeds, within & (seeds == 0), np.ones((1, *seeds.shape), np.float32)), 1)
     zones[(zones == Zone.NUCLEI) & (seeds == 0)] = Zone.CAPSULES
     return zones

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import across, load_four, store
+from cortiflow.algorithms.numerics.lanes import Lanes, across, load_four, store
 from cortiflow.algorithms.surface.quads import as_quads, cross_four, from_quads
 from cortiflow.algorithms.types import FloatArray, Index, IntArray
 
@@ -94,6 +94,21 @@ def _by_degree(starts: IntArray, neighbours: IntArray, following: IntArray) -> _
     return order, firsts, near, next_near
 
 
+@subroutine
+def _ring_size(starts: IntArray, n: int) -> Index:
+    return np.uint64(starts[np.uint64(n + 1)] - starts[np.uint64(n)])
+
+
+@subroutine
+def _extrapolate(
+    now: FloatArray, before: FloatArray, order: IntArray, shares: FloatArray, n: int, ring: Lanes, onward: np.float32
+) -> None:
+    at, back = 4 * order[np.uint64(n)], np.float32(1) - onward
+    store(
+        before, at, onward * (_LAZY * load_four(now, at) + shares[np.uint64(n)] * ring) + back * load_four(before, at)
+    )
+
+
 @kernel
 def _cycle(now: FloatArray, tour: _Tour, weights: FloatArray, count: int) -> FloatArray:
     """With `weights`, it works on the values times their weights, so that the neighbours need only be added."""
@@ -112,14 +127,28 @@ def _cycle(now: FloatArray, tour: _Tour, weights: FloatArray, count: int) -> Flo
     before = now.copy()
     for step in range(count):
         onward = np.float32((4 * step + 2) / (2 * step + 3))
-        back = np.float32(1) - onward
-        for n in range(np.uint64(len(order))):
-            at = 4 * order[n]
-            own = load_four(now, at)
-            ring = own * 0
-            for entry in range(np.uint64(starts[n]), np.uint64(starts[n + _ONE])):
-                ring += load_four(now, 4 * neighbours[entry])
-            store(before, at, onward * (_LAZY * own + shares[n] * ring) + back * load_four(before, at))
+        n = 0
+        while n < len(order):
+            first, degree = np.uint64(starts[np.uint64(n)]), _ring_size(starts, n)
+            a = b = c = d = load_four(now, 0) * 0
+            if n + 4 <= len(order) and degree == _ring_size(starts, n + 1) == _ring_size(starts, n + 2) == _ring_size(
+                starts, n + 3
+            ):
+                for entry in range(first, first + degree):  # four sums at once keep the processor busy
+                    a += load_four(now, 4 * neighbours[entry])
+                    b += load_four(now, 4 * neighbours[entry + degree])
+                    c += load_four(now, 4 * neighbours[entry + degree + degree])
+                    d += load_four(now, 4 * neighbours[entry + degree + degree + degree])
+                _extrapolate(now, before, order, shares, n, a, onward)
+                _extrapolate(now, before, order, shares, n + 1, b, onward)
+                _extrapolate(now, before, order, shares, n + 2, c, onward)
+                _extrapolate(now, before, order, shares, n + 3, d, onward)
+                n += 4
+            else:
+                for entry in range(first, first + degree):
+                    a += load_four(now, 4 * neighbours[entry])
+                _extrapolate(now, before, order, shares, n, a, onward)
+                n += 1
         now, before = before, now
     for vertex in range(weights.size):
         store(now, 4 * vertex, load_four(now, 4 * vertex) / weights[vertex])

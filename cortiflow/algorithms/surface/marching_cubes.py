@@ -16,6 +16,7 @@ _BITS = (4, 2, 1)
 _CLEARANCE = 0.05  # of a vertex from the ends of its edge, so that no face is degenerate
 
 
+@cache
 def _cube_faces() -> list[list[int]]:
     """The corners of each face, anticlockwise seen from outside."""
     faces = []
@@ -47,9 +48,8 @@ def _loops(case: int) -> list[list[int]]:
     return loops
 
 
-def _triangulate(loop: list[int]) -> list[int]:
+def _triangulate(loop: list[int], on_faces: list[set[int]]) -> list[int]:
     """A fan with no diagonal on a face of the cube, where the next cube might put the same one."""
-    on_faces = [{_edge(face[index - 1], face[index]) for index in range(4)} for face in _cube_faces()]
     for shift in range(len(loop)):
         apex, *rim = loop[shift:] + loop[:shift]
         if not any({apex, edge} <= face for edge in rim[1:-1] for face in on_faces):
@@ -60,8 +60,9 @@ def _triangulate(loop: list[int]) -> list[int]:
 @cache
 def _table() -> IntArray:
     table = np.full((256, 16), -1, np.int8)
+    on_faces = [{_edge(face[index - 1], face[index]) for index in range(4)} for face in _cube_faces()]
     for case in range(256):
-        edges = [edge for loop in _loops(case) for edge in _triangulate(loop)]
+        edges = [edge for loop in _loops(case) for edge in _triangulate(loop, on_faces)]
         table[case, : len(edges)] = edges
     return table
 
@@ -94,7 +95,7 @@ def marching_cubes(phi: FloatArray) -> tuple[FloatArray, IntArray]:
     values, offsets = padded.ravel(), np.array(list(product(range(2), repeat=3))) @ steps
     inside, cases = (values < 0).view(np.uint8), np.zeros(values.size - offsets[-1], np.uint8)
     for corner, offset in enumerate(offsets):
-        cases |= inside[offset : offset + cases.size] << corner
+        cases |= inside[offset : offset + cases.size] * np.uint8(2**corner)  # NumPy shifts bytes one by one
     cubes = np.flatnonzero((cases > 0) & (cases < 255))
     edges, faces = _numbered(_face_edges(cases, cubes, _table(), offsets), 3 * values.size)
     voxels, axes = np.divmod(edges, 3)

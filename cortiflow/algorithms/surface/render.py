@@ -9,24 +9,22 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 @kernel
 def draw_section(
-    vertices: FloatArray, faces: IntArray, axis: int, position: float, zoom: float, out: BoolArray
+    vertices: FloatArray, faces: IntArray, axis: int, corner: FloatArray, zoom: float, out: BoolArray
 ) -> None:
-    """Mark the pixels of `out` where a plane of voxels cuts the mesh. It spans the two other axes, enlarged."""
-    u, v = (1 if axis == 0 else 0), (1 if axis == 2 else 2)
-    ends, below = np.empty((2, 2)), np.empty(len(vertices), np.uint8)
-    for vertex in range(len(vertices)):
-        below[vertex] = vertices[vertex, axis] < position
+    """Mark the pixels of `out` where a plane of voxels cuts these faces, as it must each of them.
+
+    `out` starts at the voxel `corner`, and spans the two other axes, enlarged.
+    """
+    u, v, position = (1 if axis == 0 else 0), (1 if axis == 2 else 2), corner[axis]
+    ends = np.empty((2, 2))
     for face in range(len(faces)):
-        first, second, third = corners_of(faces, face)
-        if not (below[first] ^ below[second]) | (below[first] ^ below[third]):
-            continue
         found = 0
-        for corner in range(3):
-            a, b = faces[face, corner - 1], faces[face, corner]
-            if below[a] != below[b]:
+        for edge in range(3):
+            a, b = faces[face, edge - 1], faces[face, edge]
+            if (vertices[a, axis] < position) != (vertices[b, axis] < position):
                 share = (position - vertices[a, axis]) / (vertices[b, axis] - vertices[a, axis])
-                ends[found, 0] = (vertices[a, u] + share * (vertices[b, u] - vertices[a, u]) + 0.5) * zoom
-                ends[found, 1] = (vertices[a, v] + share * (vertices[b, v] - vertices[a, v]) + 0.5) * zoom
+                ends[found, 0] = (vertices[a, u] + share * (vertices[b, u] - vertices[a, u]) - corner[u] + 0.5) * zoom
+                ends[found, 1] = (vertices[a, v] + share * (vertices[b, v] - vertices[a, v]) - corner[v] + 0.5) * zoom
                 found += 1
         across, down = ends[1, 0] - ends[0, 0], ends[1, 1] - ends[0, 1]
         steps = int(max(abs(across), abs(down))) + 1

@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Container, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,12 @@ def _partial(path: Path, scratch: Path | None = None) -> Path:
 def _flush(path: Path) -> None:
     with path.open("rb+") as written:
         os.fsync(written.fileno())
+
+
+def _start_flushing(path: Path) -> None:
+    """Linux takes this advice as a cue to write the file out, while we go on to the next."""
+    with suppress(AttributeError, OSError), path.open("rb") as written:
+        os.posix_fadvise(written.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @contextmanager
@@ -54,10 +60,11 @@ def all_or_none(contents: Mapping[Path, Path | bytes], each: Callable[..., Any])
             shutil.copyfile(content, partials[path])
         else:
             partials[path].write_bytes(content)
-        _flush(partials[path])
+        _start_flushing(partials[path])
 
     try:
         each(stage, list(contents))
+        each(_flush, list(partials.values()))
         yield
         for path, partial in partials.items():
             partial.replace(path)
@@ -89,9 +96,9 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, as_json(content).decode())
 
 
-def status_of(path: Path) -> str:
+def status_of(path: Path | str) -> str:
     """Changes with any write to the file: no tool can set the second time."""
-    status = path.stat()
+    status = os.stat(path)  # noqa: PTH116
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 

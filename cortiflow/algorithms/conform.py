@@ -23,6 +23,11 @@ def conform(
     data: FloatArray, affine: Affine, *, voxel_mm: float = 1.0, second_inversion: FloatArray | None = None
 ) -> tuple[FloatArray, Affine]:
     """The working image, with air near 0 and the head's bright end near 1, and its affine."""
+    return on_working_grid(head_intensities(data, second_inversion), affine, voxel_mm)
+
+
+def head_intensities(data: FloatArray, second_inversion: FloatArray | None = None) -> FloatArray:
+    """Relative intensities, without an MP2RAGE's noisy background."""
     image = relative_intensities(data)
     if second_inversion is not None:
         image = relative_intensities(image * signal_share(relative_intensities(second_inversion)))
@@ -30,6 +35,11 @@ def conform(
         if np.mean(cleaned > 0) < _LEAST_HEAD:
             raise ScanError("no brain was found: the image is noise throughout. Check the acquisition.")
         image = relative_intensities(cleaned)
+    return image
+
+
+def on_working_grid(image: FloatArray, affine: Affine, voxel_mm: float) -> tuple[FloatArray, Affine]:
+    """With cubic voxels, and cropped to the head."""
     acquired = _acquired_box(image)
     image, affine = image[acquired], affine @ box_affine(acquired)
     for axis, size in enumerate(spacing_of(affine)):
@@ -70,7 +80,7 @@ def _acquired_box(image: FloatArray) -> Box:
     """Leave out empty planes next to a cut through the head: they are padding, and say nothing of air."""
     box, filled = [], bounding_box(image > 0, 0.0, (1.0, 1.0, 1.0))
     head = (image > _HEAD_LEVEL).view(np.uint8)
-    shadow = head.sum(axis=0, dtype=np.int32)
+    shadow = head.sum(axis=0, dtype=np.min_scalar_type(len(head)))
     profiles = ([np.count_nonzero(plane) for plane in head], shadow.sum(axis=1), shadow.sum(axis=0))
     for areas, part, length in zip(map(np.array, profiles), filled, image.shape, strict=True):
         cut = areas > _CUT_AREA * areas.max()

@@ -1,12 +1,13 @@
 """The user's corrections, in a folder that is named like the output."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cortiflow.bids_specs.names import entities_of
+from cortiflow.bids_specs.names import derivative_name, entities_of
 from cortiflow.bids_specs.scans import Scan
 
 # The input of an interface, and the tail of the file that feeds it.
@@ -46,12 +47,22 @@ def find_edit(scan: Scan, edits_dir: Path | None, tail: str) -> Path | None:
     """
     if edits_dir is None:
         return None
-    stems = [
-        stem for each in (scan, *_runs(scan)[:1]) for stem in (f"{each.name}_{tail}", each.file(edits_dir, tail).name)
-    ]
+    stems = dict.fromkeys(
+        stem
+        for each in (scan, *_runs(scan)[:1])
+        for stem in (f"{each.name}_{tail}", derivative_name(each.name, tail, joined=each.joined))
+    )
     names = [stem + ending for stem in stems for ending in ((".gz", "") if tail.endswith(".nii") else ("",))]
-    paths = (folder / name for folder in (edits_dir / scan.folder, edits_dir) for name in names)
-    return next((path for path in paths if path.is_symlink() or path.exists()), None)
+    places = ((folder, name) for folder in (edits_dir / scan.folder, edits_dir) for name in names)
+    return next((folder / name for folder, name in places if _is_there(f"{folder}/{name}")), None)
+
+
+def _is_there(path: str) -> bool:
+    """A link counts even if it leads nowhere. A folder that cannot be searched is an error, and no absence."""
+    try:
+        return bool(os.lstat(path))
+    except (FileNotFoundError, NotADirectoryError):
+        return False
 
 
 def mask_edits(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:

@@ -1,10 +1,11 @@
 """One JSON record for each scan: how its last run ended, and what it wrote."""
 
+import gc
 import hashlib
 import json
 import tomllib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from cortiflow.settings import result_settings
 from cortiflow.version import __version__
 
 FORMAT_VERSION = 2
+_MANY = 500  # records
 
 
 @dataclass
@@ -142,9 +144,22 @@ def _from_format_1(record: Record, path: Path) -> Record:
 def find_records(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: bool = True) -> list[Record]:
     """The checksums of the outputs are a third of a large study's memory. A record without them must not be saved."""
     named = [output_dir / f"sub-{label.removeprefix('sub-')}" for label in participants]
-    return [
-        read_record(path) if with_outputs else replace(read_record(path), outputs={})
-        for subject in sorted(set(named or output_dir.glob("sub-*")))
+    paths = [
+        path
+        for subject in sorted(set(named or output_dir.glob("sub-*")), key=str)
         for pattern in ("log/sub-*_*.json", "ses-*/log/sub-*_*.json")
         for path in sorted(subject.glob(pattern))
     ]
+    with _uncollected() if len(paths) > _MANY else nullcontext():
+        return [read_record(path) if with_outputs else replace(read_record(path), outputs={}) for path in paths]
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A large study's records are millions of objects and no garbage, and each collection would visit them all."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

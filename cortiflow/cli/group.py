@@ -1,9 +1,8 @@
 """The group level: tables and a page from the records that the participant level left."""
 
-import gc
 import sys
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -35,14 +34,6 @@ from cortiflow.settings import Settings
 
 
 def run_group(settings: Settings) -> int:
-    gc.disable()  # a large study's records are millions of objects and no garbage, and each collection visits them all
-    try:
-        return _run(settings)
-    finally:
-        gc.enable()
-
-
-def _run(settings: Settings) -> int:
     records = _chosen_records(settings)
     if settings.dry_run:
         print(f"{len(records)} scans would be tabulated in {settings.output_dir / 'group'}")
@@ -82,10 +73,7 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     ledger = files.Ledger(folder)
     written = [tables.write_table("scans", _scans_table(records, ratings), folder / "scans.tsv", ledger)]
     overlap = overlap_table(records)
-    regions = tables.table("regions", (_identity(record) | row for record in records for row in record.regions))
-    structures = tables.table(
-        "structures", (_identity(record) | row for record in records for row in record.structures)
-    )
+    regions, structures = _long_table("regions", records), _long_table("structures", records)
     changed, problems = _changes_table(records, settings.bids_dir)
     participants = _participants(records, settings.bids_dir)
     for kind, frame in {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}.items():
@@ -165,7 +153,7 @@ def _chosen_records(settings: Settings) -> list[Record]:
     records = [
         record
         for record in with_stale_marked(
-            survey(settings.output_dir, settings.participant_labels).records, settings.bids_dir
+            survey(settings.output_dir, settings.participant_labels, with_outputs=False).records, settings.bids_dir
         )
         if not sessions or entities_of(record.name).get("ses") in sessions
     ]
@@ -182,7 +170,16 @@ def _identity(record: Record) -> dict[str, str]:
 
 
 def overlap_table(records: Sequence[Record]) -> pd.DataFrame:
-    return tables.table("overlap", (_identity(record) | row for record in records for row in record.overlap))
+    return _long_table("overlap", records)
+
+
+def _long_table(kind: str, records: Sequence[Record]) -> pd.DataFrame:
+    """The rows that each record has under this name, after the columns that tell their scan."""
+    frame = tables.table(kind, chain.from_iterable(map(attrgetter(kind), records)))
+    scans = pd.DataFrame(map(_identity, records))
+    for name, column in scans.items():
+        frame[name] = column.repeat([len(getattr(record, kind)) for record in records]).array
+    return frame
 
 
 def _scans_table(records: Sequence[Record], ratings: Mapping[str, str]) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def submit_scans(scans: Sequence[Scan], settings: Settings) -> int:
 
 def submit_group(settings: Settings) -> int:
     """The group step alone, after any of this study's jobs that are still in the queue."""
-    after = survey(settings.output_dir).jobs
+    after = survey(settings.output_dir, with_outputs=False).jobs
     if settings.dry_run:
         print(group_script(settings, after, score=True), end="")
         return 0

@@ -15,7 +15,7 @@ _MOST_LISTED = 10  # of those that only need patience
 
 def run_status(output_dir: Path) -> int:
     """Exit status 1 if a scan has failed, or was stopped before its end."""
-    found = survey(output_dir)
+    found = survey(output_dir, with_outputs=False)
     if not found.records:
         raise UsageError(f"{output_dir} holds no results and no submitted jobs. Give a run's output folder.")
     records = with_stale_marked(found.records, raw_dataset(output_dir))

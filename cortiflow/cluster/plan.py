@@ -32,7 +32,7 @@ class Plan:
 
 def make_plan(scans: Sequence[Scan], settings: Settings) -> Plan:
     """Leave out what is done with these very settings and inputs, and what is in the queue."""
-    found, wanted = survey(settings.output_dir, with_outputs=True), freshness.sufficient_fingerprints(settings)
+    found, wanted = survey(settings.output_dir), freshness.sufficient_fingerprints(settings)
     if found.warnings and not settings.dry_run:
         raise UsageError(f"{found.warnings[0]} Nothing is submitted.")
     records, active = {record.label: record for record in found.records}, 0

@@ -20,7 +20,7 @@ class Survey:
     warnings: list[str]
 
 
-def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: bool = False) -> Survey:
+def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: bool = True) -> Survey:
     logs_dir, warnings = output_dir / "logs", []
     subjects = {f"sub-{label.removeprefix('sub-')}" for label in participants}
     submitted = {

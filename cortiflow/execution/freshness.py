@@ -15,7 +15,7 @@ from cortiflow.bids_specs.label_files import STRUCTURES, find_label_file
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.code_version import package_version
-from cortiflow.execution.ownership import foreign_files, output_files
+from cortiflow.execution.ownership import foreign_files, output_files, untouched_files
 from cortiflow.execution.stored_settings import choice_of_methods
 from cortiflow.settings import STAGES, Settings
 
@@ -66,11 +66,12 @@ def sufficient_fingerprints(settings: Settings) -> set[str]:
 def is_current(record: Record, scan: Scan, settings: Settings, fingerprints: Container[str]) -> bool:
     if record.status != "done" or record.fingerprint not in fingerprints:
         return False
-    inputs = input_files(scan, settings)
+    inputs, untouched = input_files(scan, settings), untouched_files(record, settings.output_dir)
+    in_doubt = replace(record, files=[name for name in record.files if name not in untouched])
     return (
         inputs.keys() == record.inputs.keys()
         and record.figures_path(settings.output_dir).is_file()
         and unchanged(inputs, record.inputs)
-        and unchanged(output_files(record, settings.output_dir), record.outputs)
+        and unchanged(output_files(in_doubt, settings.output_dir), record.outputs)
         and (not record.kept or foreign_files(record.kept, {}, record, settings.output_dir) == record.kept)
     )

@@ -1,6 +1,7 @@
 """Which of a scan's output files are still as we wrote them. No other is replaced or removed."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from cortiflow import files
@@ -20,6 +21,14 @@ def place_of(name: str, record: Record, output_dir: Path) -> Path:
 def output_files(record: Record, output_dir: Path) -> dict[str, Path]:
     names = (*record.files, *record.freesurfer_files, *record.smriprep_files)
     return {name: place_of(name, record, output_dir) for name in names}
+
+
+def untouched_files(record: Record, output_dir: Path) -> set[str]:
+    """Those of `record.files` that still have their stamp's status. A large study has millions, and paths are slow."""
+    folder = output_dir / record.folder
+    with suppress(OSError, KeyError):
+        return {name for name in record.files if files.status_of(f"{folder}/{name}") == record.outputs[name]["stat"]}
+    return set()
 
 
 def checksum_now(path: Path, stamp: dict[str, str]) -> str | None:

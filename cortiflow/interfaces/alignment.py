@@ -7,6 +7,7 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.anatomy import Template
+from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.quality import cut_area
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, carry_priors, field_of_view
 from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
@@ -63,6 +64,7 @@ def _carried(
 ) -> dict[str, Any]:
     grid = grid.cropped(box := brain_box(alignment, template, grid.affine, grid.shape))
     priors = carry_priors(alignment, template, grid.affine, grid.shape)
+    cut_cm2 = Task(lambda: cut_area(image[box], priors, grid.spacing))
     np.savetxt(folder / "affine.txt", alignment.to_scan)
     field_grid = volumes.Grid(alignment.displacement.shape[1:], alignment.displacement_affine)
     return {
@@ -75,7 +77,7 @@ def _carried(
         "measures": {
             "template_fit": alignment.fit,
             "coverage": alignment.coverage,
-            "cut_cm2": cut_area(image[box], priors, grid.spacing),
+            "cut_cm2": cut_cm2.result(),
         },
         "details": {"template": "MNI152NLin2009aSym", "fit": round(alignment.fit, 3)},
     }

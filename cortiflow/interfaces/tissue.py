@@ -9,6 +9,7 @@ from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.head.labelling import Labelling
+from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.published import tissue as published
 from cortiflow.algorithms.published.eight_bits import grey_level_of
 from cortiflow.algorithms.registration.plausibility import align_persistently
@@ -95,12 +96,13 @@ def _classify(
         known = (_anatomy(inputs, grid), read_lesion(inputs, grid))
         fit = method(image, mask, grid.spacing, inputs.contrast, *known, **own_parameters(step))
     lesions = np.zeros_like(mask) if fit.lesions is None else fit.lesions
+    fractions_file = Task(lambda: volumes.write_fractions(folder / "fractions.nii.gz", fit.fractions, grid))
     low, high = np.percentile(fit.gain[mask], [1, 99])
     return {
-        "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fit.fractions, grid),
         "gain_file": volumes.write_intensities(folder / "gain.nii", fit.gain, grid),
         "lesions_file": volumes.write(folder / "lesions.nii.gz", lesions, grid),
         **({"labels_file": write_labelling(folder, fit.labelling, grid)} if fit.labelling else {}),
+        "fractions_file": fractions_file.result(),
         "flags": fit.doubts,
         "measures": {
             "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),

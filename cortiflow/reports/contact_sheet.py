@@ -11,20 +11,22 @@ from cortiflow.quality.verdict import verdict
 from cortiflow.reports.figure_store import read_figures
 
 _WITHIN_THE_PAGE = 120  # about 5 MB
+_BESIDE = "group/contact"
 _PICTURES = ("contact.jpg", "mask.jpg", "scan.jpg")  # the first that a scan has
 
 
 def contact_cards(records: Sequence[Record], ratings: Mapping[str, str], output_dir: Path) -> list[dict[str, Any]]:
-    cards, folder = [], output_dir / "group" / "contact"
+    cards, folder = [], output_dir / _BESIDE
+    if len(records) > _WITHIN_THE_PAGE:
+        folder.mkdir(parents=True, exist_ok=True)
     for place, record in enumerate(records):
         figures = read_figures(record, output_dir, _PICTURES[:1]) or read_figures(record, output_dir, _PICTURES)
         picture, source = next((figures[name] for name in _PICTURES if name in figures), None), ""
         if picture and place < _WITHIN_THE_PAGE:
             source = f"data:image/jpeg;base64,{base64.b64encode(picture).decode()}"
         elif picture:
-            folder.mkdir(parents=True, exist_ok=True)
-            (path := folder / Path(f"{record.label}.jpg").name).write_bytes(picture)
-            source = path.relative_to(output_dir).as_posix()
+            (folder / (name := Path(f"{record.label}.jpg").name)).write_bytes(picture)
+            source = f"{_BESIDE}/{name}"
         card = {"label": record.label, "subject": record.subject, "verdict": verdict(record), "picture": source}
         words = ", ".join(flag_named(code).title for code in record.flags)
         cards.append(card | {"flags": words, "rating": ratings.get(record.label, "")})

@@ -34,8 +34,8 @@ def _cells(column: pd.Series) -> Iterable[str]:
 
 def write_table(kind: str, frame: pd.DataFrame, path: Path, ledger: files.Ledger | None = None) -> Path:
     """Write a TSV file, and beside it a JSON file to explain its columns."""
-    lines = ("\t".join(cells) + "\n" for cells in zip(*(_cells(frame[name]) for name in frame), strict=True))
-    text = "".join(["\t".join(frame.columns) + "\n", *lines])
+    lines = map("\t".join, zip(*(_cells(frame[name]) for name in frame), strict=True))
+    text = "\n".join(["\t".join(frame.columns), *lines, ""])
     dictionary = {
         name: {"Description": description} | ({"Units": unit} if unit else {})
         for name, (description, unit) in COLUMNS[kind].items()

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.types import FloatArray, Shape, Spacing
 
 _ANCHOR = 1e-6  # slopes alone leave the field's level open
@@ -41,10 +42,13 @@ class SplineField:
     def fit_slopes(self, weights: Sequence[FloatArray], rises: Sequence[FloatArray], span_mm: float) -> FloatArray:
         """Fit to the rises from each sample to the next, along each axis. Their misfit is taken over `span_mm`."""
         normal, moment = np.zeros_like(self._penalty), np.zeros(self._counts)
-        for axis, (weight, rise) in enumerate(zip(weights, rises, strict=True)):
+
+        def along(axis: int) -> tuple[FloatArray, FloatArray]:
             bases = [np.diff(basis, int(other == axis), axis=0) for other, basis in enumerate(self._sampled)]
-            terms = _normal_equations(bases, weight, weight * rise)
-            scale = (span_mm / self._steps_mm[axis]) ** 2 / self._samples_a_cell
+            return _normal_equations(bases, weights[axis], weights[axis] * rises[axis])
+
+        for step_mm, terms in zip(self._steps_mm, in_parallel(along, range(3)), strict=True):
+            scale = (span_mm / step_mm) ** 2 / self._samples_a_cell
             normal, moment = normal + scale * terms[0], moment + scale * terms[1]
         normal[:, _REACH, :, _REACH, :, _REACH] += _ANCHOR
         return self._solve(normal, moment)

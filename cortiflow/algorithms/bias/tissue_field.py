@@ -10,6 +10,7 @@ import numpy as np
 from cortiflow.algorithms.anatomy import Priors, Zone
 from cortiflow.algorithms.bias.spline import SplineField, bell
 from cortiflow.algorithms.numerics.filters import box_mean
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, Spacing
 
 _SAMPLE_MM = 3.0
@@ -38,8 +39,8 @@ def tissue_gain(
     """
     stride = max(1, round(_SAMPLE_MM / max(spacing)))
     every = (slice(None, None, stride),) * 3
-    log = np.log(np.maximum(box_mean(flat), _DARKEST))
-    variation = np.sqrt(np.maximum(box_mean(log * log, stride) - box_mean(log, stride) ** 2, 0))
+    log = voxelwise(lambda mean: np.log(np.maximum(mean, _DARKEST)), smooth := box_mean(flat), into=smooth)
+    variation = np.sqrt(np.maximum(box_mean(voxelwise(np.square, log), stride) - box_mean(log, stride) ** 2, 0))
     means = np.log(np.maximum([levels[GM], levels[WM]], _DARKEST)).astype(np.float32).reshape(2, 1, 1, 1)
     gap = max(float(np.ptp(means)), _LEAST_GAP)
     trust = _trust(priors.cropped(every), variation / gap) * mask[every]
@@ -56,7 +57,8 @@ def tissue_gain(
             weights /= weights.sum() / np.count_nonzero(inside)
             field = spline.fit(weights.sum(axis=0), (weights * (observed - means)).sum(axis=0))
         stiffness = _stiffness_for(field, inside & (priors.tissues[WM][every] > 0.5))
-    return np.exp(np.clip(spline.everywhere(), field[inside].min() - _OVERHANG, field[inside].max() + _OVERHANG))
+    low, high, whole = field[inside].min() - _OVERHANG, field[inside].max() + _OVERHANG, spline.everywhere()
+    return voxelwise(lambda part: np.exp(np.clip(part, low, high)), whole, into=whole)
 
 
 def _stiffness_for(field: FloatArray, white: BoolArray) -> dict[int, float]:

@@ -20,6 +20,7 @@ from cortiflow.algorithms.numerics.morphology import (
     signed_distance,
 )
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import Label, among
 from cortiflow.algorithms.structures.zones import own_zones
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
@@ -122,8 +123,9 @@ def _part_hemispheres(
     certain = (certain & ~dilate(hindbrain, _DOUBT_MM, spacing)) | deep
     seeds = np.zeros(hindbrain.shape, np.uint8)
     seeds[erode(hindbrain, _DOUBT_MM, spacing) | (priors.zones == Zone.BRAINSTEM)] = _HINDBRAIN
-    for side, half in ((LEFT, priors.rightward_mm < 0), (RIGHT, priors.rightward_mm >= 0)):
-        seeds[largest_component(certain & half) | (deep & half)] = side
-    cost = 0.3 * fractions[WM] + fractions[GM] + 5 * fractions[CSF]
+    halves = (priors.rightward_mm < 0, priors.rightward_mm >= 0)
+    left, right = in_parallel(lambda half: largest_component(certain & half) | (deep & half), halves)
+    seeds[left], seeds[right] = LEFT, RIGHT
+    cost = voxelwise(lambda part: 0.3 * part[WM] + part[GM] + 5 * part[CSF], fractions)
     owners = competing_fronts(seeds, occupied_by(fractions) & (seeds == 0), cost[None])
     return np.where(owners == _HINDBRAIN, 0, owners).astype(np.uint8)

@@ -114,7 +114,7 @@ def _carry(
     start: int, stop: int, words: IntArray, shape: Shape, points: FloatArray, wanted: BoolArray, out: IntArray
 ) -> None:
     found, within, corners = np.empty((_BLOCK, 2), np.uint64), np.empty((_BLOCK, 3)), np.empty(8, np.uint64)
-    totals, met, words_out = np.zeros(256, np.float32), np.empty(8 * SLOTS + 1, np.uint8), out.ravel().view(np.uint64)
+    totals, met, words_out = np.zeros(256, np.float32), np.empty(8 * SLOTS, np.uint8), out.ravel().view(np.uint64)
     for first in range(start, stop, _BLOCK):
         for n in range(_locate(first, min(first + _BLOCK, stop), words, shape, points, wanted, found, within)):
             index, x, y, z = found[n, 0], within[n, 0], within[n, 1], within[n, 2]
@@ -123,21 +123,21 @@ def _carry(
                 continue
             count = np.uint64(0)
             for corner in range(8):
-                weight = (x if corner & 4 else 1 - x) * (y if corner & 2 else 1 - y) * (
-                    z if corner & 1 else 1 - z
-                ) + 1e-6
-                for slot in range(SLOTS):  # without branches, which no processor could foresee
+                weight = (x if corner & 4 else 1 - x) * (y if corner & 2 else 1 - y) * (z if corner & 1 else 1 - z)
+                for slot in range(SLOTS):
                     label, prior = _entry(corners[corner], slot)
-                    met[count] = label
-                    count += np.uint64((prior > 0) & (totals[label] == 0))
-                    totals[label] += weight * prior
+                    if not prior:
+                        break
+                    if not totals[label]:
+                        met[count], count = label, count + np.uint64(1)
+                    totals[label] += (weight + 1e-6) * prior
             for slot in range(min(np.int64(count), SLOTS)):
-                likeliest, most = met[0], totals[met[0]]
+                likeliest = met[0]
                 for other in range(np.uint64(1), count):
-                    likeliest = met[other] if totals[met[other]] > most else likeliest
-                    most = max(most, totals[met[other]])
-                out[index, 0, slot], out[index, 1, slot], totals[likeliest] = likeliest, most + 0.5, 0
-            for other in range(count):
+                    likeliest = met[other] if totals[met[other]] > totals[likeliest] else likeliest
+                out[index, 0, slot], out[index, 1, slot] = likeliest, totals[likeliest] + 0.5
+                totals[likeliest] = 0
+            for other in range(count if count > SLOTS else np.uint64(0)):
                 totals[met[other]] = 0
 
 

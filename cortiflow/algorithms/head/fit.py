@@ -3,7 +3,7 @@
 It assumes no contrast, and takes any number of them (after Ashburner and Friston 2005, and Puonti et al. 2016).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,11 @@ from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, lab
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.classes import GREY, WHITE, Classes, learn, memberships
 from cortiflow.algorithms.head.pose import Level, Pose
-from cortiflow.algorithms.numerics.filters import box_mean, gaussian
+from cortiflow.algorithms.numerics.filters import box_variance, gaussian
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Spacing, spacing_of
+from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
 LEVELS = (Level(4, 12, 8.0, 3.0, 1.0), Level(2, 10, 4.5, 1.7, 3.0))
 _STIFFENING_MM = 8.0
@@ -63,7 +63,7 @@ def fit_head(
         pose = pose.on(grid, brain.shape) if pose else Pose.near(warp, _STIFFENING_MM, grid, brain.shape)
         used = dilate(brain, _RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
         used &= True if ignored is None else ~ignored[every]
-        codes, pure = bins.codes(few, brain, used), purity[every][used]
+        codes, pure = bins.codes(few, brain, used), purity(every)[used]
         for step in range(level.steps):
             if step % _STEPS_A_ROUND == 0:
                 entries = pose.entries(atlas, used)
@@ -95,14 +95,16 @@ def fit_head(
     return HeadFit(pose, bins, classes, np.stack([field.everywhere() for field in fields]) / means, misfit, converged)
 
 
-def _purity(images: FloatArray, mask: BoolArray, spacing: Spacing) -> FloatArray:
+def _purity(images: FloatArray, mask: BoolArray, spacing: Spacing) -> Callable[[Box], FloatArray]:
     """Near 1 in the middle of a tissue. Mixed voxels would pull the centroids together, and the gain after anatomy."""
-    ratios = []
+    variances, units = [], []
     for image in images:
         smooth = gaussian(image, 0.6, spacing)
-        variance = np.maximum(box_mean(smooth * smooth) - box_mean(smooth) ** 2, 0)
-        ratios.append(variance / np.float32(np.percentile(variance[::2, ::2, ::2][mask[::2, ::2, ::2]], _PURE) + 1e-9))
-    return bell(np.sqrt(np.mean(ratios, axis=0)))
+        variances.append(variance := np.maximum(box_variance(smooth), 0))
+        units.append(np.float32(np.percentile(variance[::2, ::2, ::2][mask[::2, ::2, ::2]], _PURE) + 1e-9))
+    return lambda every: bell(
+        np.sqrt(np.mean([each[every] / unit for each, unit in zip(variances, units, strict=True)], axis=0))
+    )
 
 
 def _gains(

@@ -9,6 +9,7 @@ from cortiflow.algorithms.head.classes import ANY_FLUID
 from cortiflow.algorithms.head.fit import HeadFit
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, NOT_INTRACRANIAL, Label, among
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
 
@@ -30,7 +31,7 @@ class Labelling:
 
 def label_head(fit: HeadFit, images: FloatArray, mask: BoolArray, affine: Affine, atlas: Atlas) -> Labelling:
     """`images` are without their gain. Dura and vessels come out as soft tissue."""
-    points, codes = fit.pose.on(affine, mask.shape).points, fit.bins.codes(images, mask, mask)
+    points, codes = fit.pose.points_of(affine, mask.shape), voxelwise(fit.bins.codes, images, mask, mask)
     entries, labels = atlas.at(points, mask), np.zeros(mask.shape, np.uint8)
     fluids, in_brain = np.full(256, Label.CSF, np.uint8), np.ones(256, np.float32)
     fluids[list(_FLUID_WITHIN)], in_brain[[Label.CSF, *NOT_INTRACRANIAL]] = list(_FLUID_WITHIN.values()), 0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.filters import box_mean
+from cortiflow.algorithms.numerics.filters import box_mean, box_variance
 from cortiflow.algorithms.numerics.kernels import inline, kernel
-from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.numerics.threads import Task, in_slabs
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _MAD_TO_SIGMA = 1.4826
@@ -17,8 +17,9 @@ _OWN_WEIGHT = np.float32(0.4)  # about that of a patch that differs by noise alo
 def noise_sigma(image: FloatArray, mask: BoolArray) -> float:
     """The standard deviation of the noise, from the flattest third of the mask."""
     smooth = box_mean(image)
-    variation = (box_mean(smooth * smooth) - box_mean(smooth) ** 2)[mask]
-    residual = (image - smooth)[mask][variation <= np.percentile(variation, 33)]
+    variation, residuals = box_variance(smooth)[mask], Task(lambda: image[mask] - smooth[mask])
+    flattest = variation <= np.percentile(variation, 33)
+    residual = residuals.result().compress(flattest)
     return float(_MAD_TO_SIGMA * np.median(np.abs(residual)) * np.sqrt(27 / 26))
 
 

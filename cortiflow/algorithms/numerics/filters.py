@@ -4,6 +4,7 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.sampling import resample, scaling
 from cortiflow.algorithms.numerics.separable import separable
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
 
 _TRUNCATE_SIGMAS = 3.0
@@ -21,6 +22,12 @@ def gaussian(image: FloatArray | BoolArray, sigma_mm: float | Spacing, spacing: 
 def box_mean(image: FloatArray | BoolArray, every: int = 1) -> FloatArray:
     """The mean of each voxel's 3 x 3 x 3 neighbourhood."""
     return separable(image, [np.full(2, 1 / 3)] * 3, every=every)
+
+
+def box_variance(image: FloatArray) -> FloatArray:
+    """Of the same neighbourhood. Rounding can make it negative."""
+    squares = box_mean(voxelwise(np.square, image))
+    return voxelwise(lambda square, mean: square - mean**2, squares, box_mean(image), into=squares)
 
 
 def box_minimum(image: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.balls import near
 from cortiflow.algorithms.numerics.separable import separable
+from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import BoolArray, Box, FloatArray, Spacing
 
@@ -92,10 +93,15 @@ def fill_holes(mask: BoolArray) -> BoolArray:
 
 def fill_slices(mask: BoolArray) -> BoolArray:
     """Fill the holes of every slice in all three directions: cavities that a cut has opened."""
-    filled = mask.copy()
-    for axis in range(3):
-        for source, target in zip(np.moveaxis(mask, axis, 0), np.moveaxis(filled, axis, 0), strict=True):
-            if source.any():
-                labels = cc3d.connected_components(np.pad(~source, 1, constant_values=True), connectivity=4)
-                target |= (labels != labels[0, 0])[1:-1, 1:-1]
-    return filled
+
+    def filled_across(axis: int) -> BoolArray:
+        gaps = np.pad(~np.moveaxis(mask, axis, 0), ((0, 0), (1, 1), (1, 1)), constant_values=True)
+        filled = np.zeros(gaps.shape, bool)
+        for gap, target in zip(gaps, filled, strict=True):
+            if not gap.all():
+                labels = cc3d.connected_components(np.ascontiguousarray(gap), connectivity=4)
+                target[:] = labels != labels[0, 0]
+        return np.moveaxis(filled[:, 1:-1, 1:-1], 0, axis)
+
+    x, y, z = in_parallel(filled_across, range(3))
+    return np.ascontiguousarray(x | y | z)

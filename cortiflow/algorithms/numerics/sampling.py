@@ -192,6 +192,19 @@ def grid_points(matrix: Affine, shape: Shape, first_plane: int = 0) -> FloatArra
     return points
 
 
+def add_grid_points(matrix: Affine, displacement: FloatArray) -> FloatArray:
+    """Turn a displacement (3, x, y, z) into `grid_points` plus it."""
+    (nx, ny, nz), step = displacement.shape[1:], 1 + 50_000 // displacement[0, 0].size
+
+    def add(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            count = min(step, stop - first)
+            displacement[:, first : first + count] += grid_points(matrix, (count, ny, nz), first)
+
+    in_slabs(add, nx)
+    return displacement
+
+
 def within(coordinates: FloatArray, shape: Shape) -> BoolArray:
     """Which points lie in the field of view of an array of `shape`."""
     inside = np.ones(coordinates.shape[1:], bool)

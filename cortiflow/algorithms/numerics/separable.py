@@ -13,7 +13,6 @@ from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import FloatArray
 
 _BLOCK = 4 * WIDTH  # four running sums keep the processor busy
-_PLANES, _CHUNK = 4, 256  # along the first axis, so many planes share each read of so many voxels
 
 
 @inline
@@ -67,26 +66,22 @@ def _filter_planes(
 ) -> None:
     (nx, ny, nz), (along_x, along_y, along_z), reach = source.shape, taps, taps[2].size - 1
     flat, result, width, rows = source.ravel(), out.ravel(), nz + 2 * reach, out.shape[1]
-    first, second = np.empty(_PLANES * ny * nz, np.float32), np.empty(rows * width, np.float32)
+    first, second = np.empty(ny * nz, np.float32), np.empty(rows * width, np.float32)
     for i in range(start, stop):
-        plane = (i - start) % _PLANES * ny * nz
-        for at in range(0, 0 if plane else ny * nz, _CHUNK):
-            for n in range(min(_PLANES, stop - i)):
-                x, count = every * (i + n), min(_CHUNK, ny * nz - at)
-                _combine(
-                    flat, x * ny * nz + at, ny * nz, (x, nx - 1 - x), along_x, lowest, first, n * ny * nz + at, count
-                )
+        _combine(
+            flat, every * i * ny * nz, ny * nz, (every * i, nx - 1 - every * i), along_x, lowest, first, 0, ny * nz
+        )
         for j in range(rows):
-            row, y = j * width + reach, every * j
-            _combine(first, plane + y * nz, nz, (y, ny - 1 - y), along_y, lowest, second, row, nz)
+            row = j * width + reach
+            _combine(first, every * j * nz, nz, (every * j, ny - 1 - every * j), along_y, lowest, second, row, nz)
             for k in range(reach):
                 second[row - 1 - k], second[row + nz + k] = second[row], second[row + nz - 1]
-        target, to = (result, i * ny * nz) if every == 1 else (first, plane)
+        target, to = (result, i * ny * nz) if every == 1 else (first, 0)
         for j in range(rows):
             _combine(second, j * width + reach, 1, (reach, reach), along_z, lowest, target, to + j * nz, nz)
         for j in range(rows if every > 1 else 0):
             for k in range(out.shape[2]):
-                out[i, j, k] = first[np.uint64(plane + j * nz + every * k)]
+                out[i, j, k] = first[np.uint64(j * nz + every * k)]
 
 
 def separable(image: np.ndarray, taps: Sequence[FloatArray], *, lowest: bool = False, every: int = 1) -> FloatArray:

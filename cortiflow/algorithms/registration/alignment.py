@@ -1,7 +1,6 @@
 """Register the template to a scan, and carry its knowledge onto the scan's grid."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from cortiflow.algorithms.numerics.sampling import (
     transform,
     within,
 )
-from cortiflow.algorithms.numerics.threads import Task
-from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.numerics.threads import Task, in_slabs
 from cortiflow.algorithms.registration.affine import register_affine
 from cortiflow.algorithms.registration.deformable import register_deformable
 from cortiflow.algorithms.registration.head_model import SPACING, HeadModel, detail_correlation, head_model
@@ -78,11 +76,19 @@ def _likeness(image: FloatArray, affine: Affine, model: HeadModel, contrast: Con
 
 
 def carry_priors(alignment: Alignment, template: Template, affine: Affine, shape: Shape) -> Priors:
-    points = alignment.template_points(affine, shape)
-    voxels = transform(np.linalg.inv(template.affine), points)
-    tissues = sample(template.tissues, voxels)
-    tissues *= voxels[2] > -0.5  # the template ends in the brainstem, and so does the brain
-    return Priors(tissues, voxelwise(partial(nearest, template.zones), voxels), points[0])
+    maps, to_template = alignment.template_points(affine, shape), np.linalg.inv(template.affine)
+    zones, rightward_mm = np.empty(shape, template.zones.dtype), maps[0].copy()
+
+    def look_up(start: int, stop: int) -> None:
+        """The tissues take the place of the points, a plane at a time."""
+        for plane in range(start, stop):
+            voxels = transform(to_template, maps[:, plane])
+            # The template ends in the brainstem, and so does the brain.
+            np.multiply(sample(template.tissues, voxels), voxels[2] > -0.5, out=maps[:, plane])
+            zones[plane] = nearest(template.zones, voxels)
+
+    in_slabs(look_up, shape[0])
+    return Priors(maps, zones, rightward_mm)
 
 
 def brain_box(alignment: Alignment, template: Template, affine: Affine, shape: Shape) -> Box:

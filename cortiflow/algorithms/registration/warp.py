@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, transform
+from cortiflow.algorithms.numerics.sampling import add_grid_points, resample, sample, transform
 from cortiflow.algorithms.types import Affine, FloatArray, Shape
 
 _INVERSION_STEPS = 30
@@ -20,7 +20,7 @@ class Warp:
         """Where each voxel of a grid in the scan's space lies in the template: (3, x, y, z) in mm."""
         to_template = np.linalg.inv(self.to_scan) @ affine
         to_field = np.linalg.inv(self.displacement_affine) @ to_template
-        return grid_points(to_template, shape) + resample(self.displacement, to_field, shape)
+        return add_grid_points(to_template, resample(self.displacement, to_field, shape))
 
     def into_template(self, points: FloatArray) -> FloatArray:
         """Points (3, ...) of the scan, in the template."""

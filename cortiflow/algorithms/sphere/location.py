@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import inline, kernel
-from cortiflow.algorithms.surface.mesh import Vector, cross, dot
+from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
+from cortiflow.algorithms.surface.mesh import Vector, corners_of, cross, dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
 _LONGEST_WALK = 200  # faces; only a folded mesh can lead a walk in circles
@@ -56,10 +56,10 @@ class Globe:
         points = on_sphere(np.ascontiguousarray(points, float))
         found = near.faces.copy() if near else _first_faces(points, self._cells)
         weights = _walk(points, self.vertices, self.faces, self._across, found)
-        return Places(found, self.faces[found], weights)
+        return Places(found, self.faces.take(found, axis=0), weights)
 
 
-@inline
+@subroutine
 def _row(points: FloatArray, index: int) -> Vector:
     return points[index, 0], points[index, 1], points[index, 2]
 
@@ -100,14 +100,17 @@ def _first_faces(points: FloatArray, cells: IntArray) -> IntArray:
 def _faces_across(faces: IntArray, count: int) -> IntArray:
     """For each corner, the face beyond the opposite edge."""
     last, earlier = np.full(count, -1, np.int32), np.empty(faces.size, np.int32)  # each vertex's corners, as a chain
-    flat, across = faces.ravel(), np.zeros(faces.shape, np.int32)
-    for corner in range(faces.size):
-        earlier[corner], last[flat[corner]] = last[flat[corner]], corner
+    onward, across = np.empty(faces.size, np.int32), np.empty(faces.shape, np.int32)  # and where their edges lead
     for face in range(len(faces)):
-        for corner in range(3):
-            other = last[faces[face, corner - 1]]
-            while other >= 0 and faces[other // 3, other % 3 - 2] != faces[face, corner - 2]:
-                other = earlier[other]
+        a, b, c = corners_of(faces, face)
+        for corner, own, following in ((3 * face, a, b), (3 * face + 1, b, c), (3 * face + 2, c, a)):
+            earlier[corner], last[own], onward[corner] = last[own], corner, following
+    for face in range(len(faces)):
+        a, b, c = corners_of(faces, face)
+        for corner, (start, end) in enumerate(((c, b), (a, c), (b, a))):
+            other = last[start]
+            while other >= 0 and onward[np.uint32(other)] != end:
+                other = earlier[np.uint32(other)]
             across[face, corner] = other // 3 if other >= 0 else face
     return across
 
@@ -119,7 +122,8 @@ def _walk(points: FloatArray, vertices: FloatArray, faces: IntArray, across: Int
         point, face = _row(points, index), found[index]
         for _ in range(_LONGEST_WALK):
             found[index] = face
-            a, b, c = _row(vertices, faces[face, 0]), _row(vertices, faces[face, 1]), _row(vertices, faces[face, 2])
+            first, second, third = corners_of(faces, face)
+            a, b, c = _row(vertices, first), _row(vertices, second), _row(vertices, third)
             u, v, w = dot(point, cross(b, c)), dot(point, cross(c, a)), dot(point, cross(a, b))
             if min(u, v, w) >= -1e-14:
                 break
@@ -131,9 +135,9 @@ def _walk(points: FloatArray, vertices: FloatArray, faces: IntArray, across: Int
 
 @kernel
 def _blended(values: FloatArray, corners: IntArray, weights: FloatArray) -> FloatArray:
-    blended = np.zeros((len(corners), values.shape[1]))
+    blended = np.empty((len(corners), values.shape[1]))
     for index in range(len(corners)):
-        for corner in range(3):
-            for column in range(values.shape[1]):
-                blended[index, column] += weights[index, corner] * values[corners[index, corner], column]
+        (a, b, c), (u, v, w) = corners_of(corners, index), _row(weights, index)
+        for column in range(values.shape[1]):
+            blended[index, column] = 0.0 + u * values[a, column] + v * values[b, column] + w * values[c, column]
     return blended

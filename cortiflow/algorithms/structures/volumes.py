@@ -44,7 +44,11 @@ def _shared_out(labels: IntArray, brightness: FloatArray, levels: FloatArray) ->
     for i in range(1, nx - 1):
         for j in range(1, ny - 1):
             for index in range((i * ny + j) * nz + 1, (i * ny + j + 1) * nz - 1):
-                own = flat[index]
+                own, around = flat[index], 0
+                for step in (ny * nz, -ny * nz, nz, -nz, 1, -1):
+                    around |= flat[np.uint64(index + step)]
+                if not own | around:
+                    continue
                 other, gap, lean = own, _LEAST_CONTRAST, values[index] - levels[own]
                 for step in (ny * nz, -ny * nz, nz, -nz, 1, -1):
                     towards = (levels[flat[index + step]] - levels[own]) * np.sign(lean)

@@ -116,23 +116,26 @@ def nearest_vertex_of_voxels(mask: BoolArray, affine: Affine, vertices: FloatArr
     box = bounding_box(mask, 0.0, (1.0, 1.0, 1.0))
     part, affine = np.ascontiguousarray(mask[box]), affine @ box_affine(box)
     voxels = transform_rows(np.linalg.inv(affine), vertices)
-    found = _claimed(part, voxels, np.array(spacing_of(affine)))[part]
+    found = _claimed(part, voxels, np.array(spacing_of(affine)))[part.ravel()]
     if (far := found < 0).any():
-        found[far] = nearest_vertex(transform(affine, np.argwhere(part)[far].T.astype(float)).T, vertices)
+        found[far] = nearest_vertex(
+            transform(affine, np.array(np.unravel_index(np.flatnonzero(part)[far], part.shape), float)).T, vertices
+        )
     return found
 
 
 @kernel
 def _claimed(mask: BoolArray, vertices: FloatArray, spacing: FloatArray) -> IntArray:
-    found, least = np.full(mask.shape, -1, np.int32), np.full(mask.shape, _CLOSE_MM**2, np.float32)
+    found, least = np.full(mask.size, -1, np.int32), np.full(mask.size, _CLOSE_MM**2, np.float32)
     (a, b, c), (nx, ny, nz) = _CLOSE_MM / spacing, mask.shape
     for vertex in range(len(vertices)):
         x, y, z = vertices[vertex, 0], vertices[vertex, 1], vertices[vertex, 2]
         for i in range(max(int(x - a + 1), 0), min(int(x + a + 1), nx)):
             for j in range(max(int(y - b + 1), 0), min(int(y + b + 1), ny)):
                 across = ((i - x) * spacing[0]) ** 2 + ((j - y) * spacing[1]) ** 2
-                for k in range(max(int(z - c + 1), 0), min(int(z + c + 1), nz)):
-                    gap = across + ((k - z) * spacing[2]) ** 2
-                    if gap < least[i, j, k]:
-                        found[i, j, k], least[i, j, k] = vertex, gap
+                row = (i * ny + j) * nz
+                for k in range(max(int(z - c + 1), 0), min(int(z + c + 1), nz) if across < _CLOSE_MM**2 else 0):
+                    at, gap = np.uint64(row + k), across + ((k - z) * spacing[2]) ** 2
+                    found[at] += (gap < least[at]) * (vertex - found[at])  # no processor could foresee a branch
+                    least[at] = min(least[at], gap)
     return found

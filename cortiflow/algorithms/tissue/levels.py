@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Priors, Zone
-from cortiflow.algorithms.numerics.filters import box_mean
-from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.numerics.filters import box_mean, box_variance
+from cortiflow.algorithms.numerics.threads import Task, in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
@@ -21,13 +21,15 @@ def template_levels(image: FloatArray, region: BoolArray, priors: Priors) -> Lev
 
     def surest(tissue: int, among: BoolArray) -> FloatArray:
         among = among if np.count_nonzero(among) >= _FEWEST_VOXELS else np.ones_like(among)
-        probability = priors.tissues[tissue] * among
-        return image[among & (probability >= 0.75 * probability.max())]
+        probability = priors.tissues[tissue]
+        highest = max((plane * kept).max() for plane, kept in zip(probability, among, strict=True))
+        return image[among & (probability >= 0.75 * highest)]
 
     cortex = region & (priors.zones == Zone.CORTEX)
-    grey, white = in_parallel(lambda tissue: float(np.median(surest(tissue, cortex))), (GM, WM))
     outer = (priors.tissues[WM] <= 0.5) & ((priors.zones == Zone.CORTEX) | (priors.zones >= Zone.BASAL))
-    fluid = surest(CSF, region & outer)  # narrow cisterns leave much tissue in here
+    cisterns = Task(lambda: surest(CSF, region & outer))  # narrow ones leave much tissue in here
+    grey, white = in_parallel(lambda tissue: float(np.median(surest(tissue, cortex))), (GM, WM))
+    fluid = cisterns.result()
     return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
 
 
@@ -46,7 +48,7 @@ def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
 def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels) -> Levels:
     """Without an atlas: refine `levels` to the medians of voxels whose neighbours are all of their class."""
 
-    variation = box_mean(image * image) - box_mean(image) ** 2
+    variation = box_variance(image)
 
     def refined(classes: IntArray, tissue: int) -> float:
         own = mask & (classes == tissue)

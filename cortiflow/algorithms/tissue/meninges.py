@@ -9,7 +9,7 @@ from cortiflow.algorithms.anatomy import Priors, Zone
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import connected_to, dilate, distance_to, erode
 from cortiflow.algorithms.numerics.sampling import sample
-from cortiflow.algorithms.numerics.threads import in_slabs
+from cortiflow.algorithms.numerics.threads import Task, in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.tissue.levels import Levels
 from cortiflow.algorithms.tissue.partial_volume import make_pure, occupied_by
@@ -31,10 +31,9 @@ def remove_meninges(fractions: FloatArray, image: FloatArray, levels: Levels, pr
     """Give to CSF what lies beyond the first dip on the way from the white matter to the mask's edge."""
     mask = occupied_by(fractions)
     bright = fractions[WM] > 0.5
+    shell = Task(lambda: mask & ~erode(mask, _SHELL_MM, spacing) & (priors.zones == Zone.CORTEX) & (fractions[CSF] < 1))
     white = connected_to(bright & erode(mask, _COVER_MM, spacing), (priors.tissues[WM] > 0.9))
-    from_white = distance_to(white, spacing, _REACH_MM)
-    shell = mask & ~erode(mask, _SHELL_MM, spacing) & (priors.zones == Zone.CORTEX)
-    foreign = beyond_cortex(image, levels, from_white, shell & (fractions[CSF] < 1), spacing)
+    foreign = beyond_cortex(image, levels, distance_to(white, spacing, _REACH_MM), shell.result(), spacing)
     make_pure(fractions, foreign, CSF)
 
 

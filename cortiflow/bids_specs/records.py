@@ -115,11 +115,14 @@ class Record:
         files.write_text(self.path(output_dir), self.as_json().decode())
 
 
+_FIELDS = [item.name for item in fields(Record)]
+
+
 def read_record(path: Path) -> Record:
     """A record that cannot be read counts as a failed scan."""
     try:
         stored = _parsed(path.read_bytes())
-        record = Record(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
+        record = Record(**{name: stored[name] for name in _FIELDS if name in stored})
     except (OSError, ValueError, TypeError):
         return replace(Record.labelled(path.stem), status="failed", error=f"{path} is unreadable. Run its scan again.")
     return _from_format_1(record, path) if record.format_version == 1 else record

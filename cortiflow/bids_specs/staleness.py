@@ -23,9 +23,13 @@ def with_stale_marked(records: Sequence[Record], bids_dir: Path) -> list[Record]
         cause = record.status not in ("running", "queued") and (
             _superseded(record, latest) or _changed(record, bids_dir if present else None)
         )
-        bare = Record(record.name, record.suffix, record.folder, "stale", cause or "", source=record.source)
-        marked.append(replace(bare, version=record.version, settings=record.settings) if cause else record)
+        marked.append(_stale(record, cause) if cause else record)
     return marked
+
+
+def _stale(record: Record, cause: str) -> Record:
+    bare = Record(record.name, record.suffix, record.folder, "stale", cause, source=record.source)
+    return replace(bare, version=record.version, settings=record.settings)
 
 
 def _removal(record: Record) -> str:

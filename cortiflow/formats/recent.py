@@ -8,14 +8,14 @@ import numpy as np
 
 from cortiflow.files import status_of
 
-_ROOM = 80 * 2**20  # bytes
+_ROOM = 100 * 2**20  # bytes
 _AT_ONCE = mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
 _held: dict[tuple[Path, str], np.ndarray] = {}  # the least recently used first
 _lock = threading.Lock()
 
 
 def remember(path: Path, stored: np.ndarray) -> None:
-    if not 0 < stored.nbytes <= _ROOM / 2:
+    if not 0 < stored.nbytes <= 0.4 * _ROOM:
         return
     # Pages of its own: on the heap, a copy that lives so long would split the room that the next volumes need.
     copy = np.frombuffer(mmap.mmap(-1, stored.nbytes, _AT_ONCE), stored.dtype).reshape(stored.shape)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,9 +62,10 @@ def distributions(records: Sequence[Record]) -> list[Distribution]:
         ]
         volumes = [(record, {row["index"]: row["volume_ml"] for row in record.structures}) for record in own]
         for label, (name, right, _) in STRUCTURES.items():
-            sides: list[Any] = [(record, [ml.get(side) for side in (label, right) if side]) for record, ml in volumes]
-            measured = [(record, sum(each)) for record, each in sides if None not in each]
-            if label > Label.CORTEX and measured:
+            sides = ((record, ml.get(label), ml.get(right) if right else 0) for record, ml in volumes)
+            if label > Label.CORTEX and (
+                measured := [(record, a + b) for record, a, b in sides if a is not None and b is not None]
+            ):
                 found.append(_distribution(measured, name, name + ", left + right" * bool(right) + tail, "mL"))
     return found
 

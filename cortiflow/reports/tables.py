@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import repeat
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from cortiflow.reports.overlap import METRICS
 
 Row = Mapping[str, Any]
 _ABSENT = "n/a"
+_BLOCK = 1000  # numbers that are formatted in one call
 
 
 def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
@@ -25,7 +26,9 @@ def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
 def _cells(column: pd.Series) -> Iterable[str]:
     """As pandas' `to_csv` writes them, which takes four times as long."""
     if column.dtype.kind == "f":
-        return (f"{value:.4f}" if value == value else _ABSENT for value in column.to_numpy().data)
+        blocks = (column.to_numpy()[start : start + _BLOCK].tolist() for start in range(0, len(column), _BLOCK))
+        cells = (("%.4f " * len(block) % tuple(block)).replace("nan", _ABSENT).split() for block in blocks)
+        return chain.from_iterable(cells)
     codes, values = pd.factorize(column)
     texts = [(as_text(value) or _ABSENT) if isinstance(value, str) else str(value) for value in values]
     quoted = ['"{}"'.format(text.replace('"', '""')) if '"' in text else text for text in texts]

@@ -41,7 +41,7 @@ class Atlas:
 
 
 def labels_of(entries: IntArray) -> IntArray:
-    """`entries[:, 0]` in one piece. This and the next three spare NumPy a short last axis, along which it is slow."""
+    """`entries[:, 0]` in one piece. Like the next three, it spares NumPy a short last axis, where it is slow."""
     return _half(entries, 0)
 
 
@@ -68,10 +68,10 @@ def _locate(
     words: IntArray,
     shape: Shape,
     points: FloatArray,
-    wanted: IntArray,
+    wanted: np.ndarray,
     found: IntArray,
     within: FloatArray,
-) -> int:
+) -> Index:
     """For each wanted point: its index, the first of the eight voxels around it, and where it lies among them.
 
     Returns their number. The atlas is larger than the processor's cache, so its four rows are asked for meanwhile.
@@ -131,7 +131,7 @@ def _carry(
                     if not totals[label]:
                         met[count], count = label, count + np.uint64(1)
                     totals[label] += (weight + 1e-6) * prior
-            for slot in range(min(np.int64(count), SLOTS)):
+            for slot in range(np.int64(count) if count < SLOTS else SLOTS):
                 likeliest = met[0]
                 for other in range(np.uint64(1), count):
                     likeliest = met[other] if totals[met[other]] > totals[likeliest] else likeliest

@@ -9,7 +9,7 @@ from cortiflow.algorithms.head.atlas import SLOTS, for_each_slot, priors_of
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, VENTRICLES, Label
-from cortiflow.algorithms.types import FloatArray, IntArray
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 WHITE, GREY, FLUID = Label.WHITE, Label.CORTEX, Label.VENTRICLE
 _SHARED: dict[int, tuple[int, ...]] = {  # the labels of a class; any other is one by itself
@@ -57,7 +57,7 @@ _OUTLIER = 0.003  # the density of what no class explains
 class Classes:
     centroids: dict[int, FloatArray]  # of the pure voxels, with a value for each contrast
     densities: FloatArray  # (codes, labels)
-    meningeal: FloatArray  # for each code, whether CSF of that look is dura or a vessel
+    meningeal: BoolArray  # for each code, whether CSF of that look is dura or a vessel
 
     def for_the_pose(self) -> FloatArray:
         table = self.densities.copy()

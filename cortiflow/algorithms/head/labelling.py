@@ -38,7 +38,7 @@ def label_head(fit: HeadFit, images: FloatArray, mask: BoolArray, affine: Affine
     tables = (fit.classes.densities, (np.arange(256, dtype=np.float32) / 255) ** _TRUST, fluids, in_brain)
     in_slabs(_largest, mask.size, entries, codes.ravel(), *tables, labels.reshape(-1))
     fluid = np.flatnonzero(labels == Label.CSF)
-    labels.flat[fluid[fit.classes.meningeal.take(codes.take(fluid))]] = Label.SOFT
+    labels.put(fluid.compress(fit.classes.meningeal.take(codes.take(fluid))), Label.SOFT)
     _part_callosum(labels, points)
     return Labelling(labels, entries[:, 0, 0].reshape(mask.shape), points[0] >= 0)
 

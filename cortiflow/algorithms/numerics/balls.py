@@ -1,7 +1,6 @@
 """Dilation by a ball, on 64 voxels at a time: each is one bit of a word."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cortiflow.algorithms.types import BoolArray, IntArray, Spacing
 
@@ -36,7 +35,7 @@ def _half_heights(radius_mm: float, spacing: Spacing) -> IntArray:
     return (np.count_nonzero(x + y + z <= radius_mm**2, axis=2) - 1) // 2
 
 
-def _lengthened(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def _lengthened(words: np.ndarray) -> np.ndarray:
     longer = words | words << 1 | words >> 1
     longer[1:] |= words[:-1] >> _BITS - 1
     longer[:-1] |= words[1:] << _BITS - 1

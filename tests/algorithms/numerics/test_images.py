@@ -6,6 +6,7 @@ from cortiflow.algorithms.numerics import morphology
 from cortiflow.algorithms.numerics.denoise import denoise, noise_sigma
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.layout import contiguous, in_file_order
+from cortiflow.algorithms.numerics.lookup import relabelled
 from cortiflow.algorithms.numerics.sampling import resample, sample, sample_displaced, scaling
 from cortiflow.algorithms.numerics.threads import using_threads
 from validation.support import MM, radii
@@ -62,6 +63,27 @@ def test_threads_change_no_bit(noise, operation):
     with using_threads(3):
         threaded = operation(noise)
     assert np.array_equal(threaded, operation(noise))
+
+
+@pytest.mark.parametrize("length", [1, 61, 64, 130])  # about the ends of words
+@pytest.mark.parametrize(("radius", "spacing"), [(0.5, MM), (3.0, MM), (4.3, (0.9, 2.0, 0.45)), (70.0, (9, 9, 1))])
+def test_dilation_matches_the_distance(length, radius, spacing):
+    mask = np.random.default_rng(length).random((11, 13, length)) < 0.002
+    mask[0, -1, -1] = True
+    distance = ndimage.distance_transform_edt(~mask, spacing)
+    assert np.array_equal(morphology.dilate(mask, radius, spacing), distance <= radius + 1e-3)
+
+
+def test_the_largest_component_need_not_be_the_middle_one():
+    row = np.array([1, 1, 1, 1, 0, 1, 1, 0, 1, 1, 1], bool)
+    assert morphology.largest_component(row[None, None]).ravel().tolist() == [True] * 4 + [False] * 7
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.int16])
+def test_relabelling_is_indexing(kind):
+    random = np.random.default_rng(0)
+    table, labels = random.permutation(256).astype(np.uint8), random.integers(0, 256, (5, 6, 7)).astype(kind).T[::2]
+    assert np.array_equal(relabelled(table, labels), table[labels])
 
 
 def test_balls_are_measured_in_millimetres():

@@ -39,7 +39,6 @@ bench: compiled $(PEERS)/.installed
 	$(BIN)/python benchmarks/scaling.py $(SCANS)
 	$(BIN)/python benchmarks/many_subjects.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/variants.py $(firstword $(SCANS)) $(FLAIR_AND_T1W)
-	$(BIN)/python benchmarks/bandwidth.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/libraries.py
 
 # An editable install has no byte code, and Python may be set to write none. Each process would parse our source.

@@ -1,6 +1,7 @@
 """More cores on a batch, and more voxels on one head. The last needs about 10 GB of memory."""
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,6 +24,13 @@ def batch(scans: list[Path], folder: Path) -> None:
     print_table(("six heads", *Cost.COLUMNS), [("one core", *one.cells()), ("two cores", *two.cells())])
     largest = max(sum(path.lstat().st_size for path in work.rglob("*")) for work in folder.glob("1/.work/sub-*"))
     print(f"Two cores are {one.wall_s / two.wall_s:.2f} times faster.")
+    halves = [
+        cortiflow(bids, folder / f"half{labels[0]}", "participant", "--nprocs", 1, "--participant-label", *labels)
+        for labels in ("123", "456")
+    ]
+    with ProcessPoolExecutor(2) as pool:
+        apart = max(cost.wall_s for cost in pool.map(measure, halves, (2, 2)))
+    print(f"Two unrelated one-core runs of three heads each are {one.wall_s / apart:.2f} times faster.")
     print(f"Largest work folder: {largest / 1e6:.0f} MB.")
 
 

@@ -1,9 +1,13 @@
 """Runs on the shared data sets, scored by the independent scorer."""
 
+import hashlib
 import io
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -25,6 +29,8 @@ FIRST_FLAGS = {"ringing": "motion", "clipped": "clipped", "mni": "template_space
 SPOILED = {f"spoiled-{name}": ("recons", name, tuple(FIRST_FLAGS)) for name in ("aomic1", "nu")}
 _CASES |= SPOILED
 RESCANS_TOGETHER = ("--atlas", "desikan", "--longitudinal", "--participant-label", "1003", "1005", "1018")
+# A folder in which `make test-all` and `make validate` share their runs. Cortiflow itself repeats what is out of date.
+KEPT = os.environ.get("KEEP_RUNS")
 
 
 def truth_of(dataset):
@@ -91,6 +97,9 @@ def runner(folder, cached=()):
     @cache
     def run(dataset, *options, status=0):
         bids, out = dataset_named(dataset, folder), Path(tempfile.mkdtemp(prefix=dataset, dir=folder))
+        kept = KEPT and Path(KEPT, f"{dataset}-{hashlib.sha256(repr(options).encode()).hexdigest()[:12]}")
+        if kept and kept.is_dir():
+            shutil.copytree(kept, out, dirs_exist_ok=True)
         process = cortiflow(
             bids,
             out,
@@ -101,6 +110,9 @@ def runner(folder, cached=()):
             *(() if dataset in cached else ("--prune-work-dir",)),
         )
         assert process.returncode == status, process.stderr
+        if kept and not kept.exists():
+            with suppress(OSError):  # another process may have kept the same run meanwhile
+                Path(shutil.copytree(out, kept.with_name(f".{out.name}"))).rename(kept)
         return Run(bids, out, process)
 
     return run

@@ -87,12 +87,15 @@ def test_the_corrected_scan_is_flat_and_the_field_is_reported(changed, case):
     assert run.records[case].measures["bias_pct"] == pytest.approx(true_pct, rel=0.2)
 
 
+def in_the_lesions(run, name):
+    return figures.volume_of(run.out, "lesions", name)[figures.volume_of(run.truth, "lesions", "desc-changed_mask") > 0]
+
+
 @BOTH_HEADS
 def test_lesions_are_measured_and_are_no_cortex(changed, head):
     run = changed(head)
-    painted = figures.volume_of(run.truth, "lesions", "desc-changed_mask") > 0
     assert run.records["lesions"].measures["lesion_ml"] == pytest.approx(figures.painted_ml(run, "lesions"), rel=0.25)
-    assert np.mean(figures.volume_of(run.out, "lesions", "desc-ribbon_mask")[painted]) < 0.02
+    assert np.mean(in_the_lesions(run, "desc-ribbon_mask")) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -100,8 +103,7 @@ def test_lesions_are_measured_and_are_no_cortex(changed, head):
 )
 def test_lesions_are_white_matter(changed, head, least):
     run = changed(head)
-    painted = figures.volume_of(run.truth, "lesions", "desc-changed_mask") > 0
-    assert np.mean(figures.volume_of(run.out, "lesions", "dseg")[painted] == 2) > least
+    assert np.mean(in_the_lesions(run, "dseg") == 2) > least
 
 
 def test_healthy_heads_have_no_lesions(heads):

@@ -4,12 +4,14 @@ import timeit
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import edt
 import numpy as np
 from measure import print_table
 from nibabel.gifti import GiftiDataArray, GiftiImage
 from scipy import ndimage
 
 from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import resample, scaling
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.formats.gifti import write_surface
@@ -21,6 +23,7 @@ def main(folder: Path) -> None:
     vertices, faces = marching_cubes(
         np.pad(gaussian(volume[:90, :90, :90] - 0.5, 2.0, (1.0, 1.0, 1.0)), 1, constant_values=1)
     )
+    mask = volume > 0.999
     mesh = GiftiImage(darrays=[GiftiDataArray(vertices.astype(np.float32)), GiftiDataArray(faces.astype(np.int32))])
     rivals = {
         "Gaussian of a head-sized volume (SciPy)": (
@@ -30,6 +33,10 @@ def main(folder: Path) -> None:
         "trilinear resampling of it (SciPy)": (
             lambda: resample(volume, shift, volume.shape),
             lambda: ndimage.affine_transform(volume, shift, order=1, mode="nearest"),
+        ),
+        "dilation of a mask of that size by 6 mm (edt)": (
+            lambda: dilate(mask, 6.0, (1.0, 1.0, 1.0)),
+            lambda: edt.edtsq(~mask) <= 36,
         ),
         f"GIFTI of {len(vertices):,} vertices (NiBabel)": (
             lambda: write_surface(folder / "ours.gii", "L", "white", vertices, faces),

@@ -1,5 +1,6 @@
 """Helpers that tests share."""
 
+import gzip
 import shutil
 import subprocess
 
@@ -13,9 +14,14 @@ SMALL = ("--voxel-mm", "2")
 def derivatives(output_dir, subject="demo"):
     """The bytes of each of a subject's results, by the tail of its name. Sidecars name the subject."""
     paths = (output_dir / f"sub-{subject}/anat").iterdir()
-    return {
-        p.name.removeprefix(f"sub-{subject}_"): p.read_bytes().replace(f"sub-{subject}".encode(), b"") for p in paths
-    }
+    return {p.name.removeprefix(f"sub-{subject}_"): _content(p).replace(f"sub-{subject}".encode(), b"") for p in paths}
+
+
+def _content(path):
+    """gzip's header, and what it packs. About once in 2,000 times, ISA-L encodes the same bytes in another way."""
+    stored = path.read_bytes()
+    packed = path.suffix == ".gz" and stored.startswith(b"\x1f\x8b")
+    return stored[:10] + gzip.decompress(stored) if packed else stored
 
 
 def copies_of_the_head(finished_study, bids_dir, names):

@@ -34,12 +34,12 @@ bench: compiled $(PEERS)/.installed
 	$(BIN)/python benchmarks/speed.py $(SCANS) --peers-python $(PEERS)/bin/python $(OPTIONS)
 	$(BIN)/python benchmarks/stages.py $(SCANS) \
 		--samseg $(PEERS)/samseg/bin/run_samseg --cat-surf-python $(PEERS)/cat-surf/bin/python
-	$(BIN)/python benchmarks/sessions.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/overheads.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/scaling.py $(SCANS)
 	$(BIN)/python benchmarks/many_subjects.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/variants.py $(firstword $(SCANS)) $(FLAIR_AND_T1W)
 	$(BIN)/python benchmarks/libraries.py
+	$(BIN)/python benchmarks/sessions.py $(firstword $(SCANS))
 
 # An editable install has no byte code, and Python may be set to write none. Each process would parse our source.
 compiled: $(INSTALLED)

@@ -1,4 +1,4 @@
-"""--longitudinal beside separate runs, and with twenty sessions. Each is the same head, turned a little."""
+"""--longitudinal beside separate runs, and with ten sessions. Each is the same head, turned a little."""
 
 import sys
 from pathlib import Path
@@ -26,12 +26,12 @@ def write_sessions(scan: Path, bids: Path, count: int) -> Path:
 def main(scan: Path) -> None:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        two, twenty = (write_sessions(scan, folder / str(count), count) for count in (2, 20))
+        two, ten = (write_sessions(scan, folder / str(count), count) for count in (2, 10))
         measure(cortiflow(two, folder / "warm", "participant", "--longitudinal"), cores=2)
         jobs = {
             "two separate runs": (two,),
             "two sessions together": (two, "--longitudinal"),
-            "twenty sessions together": (twenty, "--longitudinal"),
+            "ten sessions together": (ten, "--longitudinal"),
         }
         rows = [
             (name, *measure(cortiflow(bids, folder / name, "participant", "--nprocs", 1, *options)).cells())

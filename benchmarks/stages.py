@@ -38,8 +38,9 @@ def main() -> None:
         with TemporaryDirectory() as scratch:
             folder = Path(scratch)
             bids, out = study_of(folder / "bids", [scan]), folder / "out"
-            run_ours(bids, out, cores=2)  # compiles the kernels
-            runs = [run_by_stage(bids, out) for _ in range(2)]
+            if not rows:
+                run_ours(bids, out, cores=2)  # compiles the kernels
+            runs = [run_by_stage(bids, out)]
             options = ("--pallidum-separate", "--threads", 1)
             samseg = measure([arguments.samseg, "--input", scan, "--output", folder / "samseg", *options])
             runs += [run_by_stage(bids, out) for _ in range(2)]

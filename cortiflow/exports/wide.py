@@ -57,7 +57,7 @@ def write_wide_tables(
 
 
 def _as_tsv(described: pd.DataFrame, measured: pd.DataFrame) -> str:
-    """Side by side. orjson writes the same numbers as pandas, ten times faster."""
+    """Side by side. orjson writes the same numbers as pandas, and faster."""
     options: dict[str, Any] = {"sep": "\t", "index": False, "na_rep": "n/a", "lineterminator": "\n"}
     if measured.empty:
         return str(described.to_csv(**options))

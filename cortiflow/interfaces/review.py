@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cortiflow import files
 from cortiflow.algorithms import acquisition, quality
-from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling
 from cortiflow.algorithms.structures.labels import NUCLEI, STRUCTURES, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
@@ -76,10 +76,7 @@ class Stage:
         """Coronal close-ups through the head and the body of each hippocampus."""
         labels = without_sides(numbers)
         labels *= among(labels, Label.HIPPOCAMPUS, Label.AMYGDALA)
-        sides = [
-            np.column_stack(np.unravel_index(np.flatnonzero(numbers == side), numbers.shape))
-            for side in (Label.HIPPOCAMPUS, STRUCTURES[Label.HIPPOCAMPUS].right)
-        ]
+        sides = [voxels_of(numbers == side).T for side in (Label.HIPPOCAMPUS, STRUCTURES[Label.HIPPOCAMPUS].right)]
         if not all(len(side) for side in sides):
             return []
         centres = [

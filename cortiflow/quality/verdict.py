@@ -25,8 +25,7 @@ def limits_of(record: Record) -> list[tuple[str, Limit]]:
 
 def _severity(limit: Limit, record: Record) -> float:
     """0 for a usual value, and 1 at the limit."""
-    severity = (record.measures[limit.measure] - limit.usual) / (limit.limit - limit.usual)
-    return severity if severity > 0 else 0.0
+    return max(0.0, (record.measures[limit.measure] - limit.usual) / (limit.limit - limit.usual))
 
 
 def severities(record: Record) -> dict[str, float]:

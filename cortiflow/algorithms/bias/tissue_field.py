@@ -9,7 +9,7 @@ import numpy as np
 
 from cortiflow.algorithms.anatomy import Priors, Zone
 from cortiflow.algorithms.bias.spline import SplineField, bell
-from cortiflow.algorithms.numerics.filters import box_mean
+from cortiflow.algorithms.numerics.filters import box_mean, box_variance
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, Spacing
 
@@ -40,7 +40,7 @@ def tissue_gain(
     stride = max(1, round(_SAMPLE_MM / max(spacing)))
     every = (slice(None, None, stride),) * 3
     log = voxelwise(lambda mean: np.log(np.maximum(mean, _DARKEST)), smooth := box_mean(flat), into=smooth)
-    variation = np.sqrt(np.maximum(box_mean(voxelwise(np.square, log), stride) - box_mean(log, stride) ** 2, 0))
+    variation = np.sqrt(np.maximum(box_variance(log, stride), 0))
     means = np.log(np.maximum([levels[GM], levels[WM]], _DARKEST)).astype(np.float32).reshape(2, 1, 1, 1)
     gap = max(float(np.ptp(means)), _LEAST_GAP)
     trust = _trust(priors.cropped(every), variation / gap) * mask[every]

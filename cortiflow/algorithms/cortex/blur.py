@@ -3,6 +3,7 @@
 import numpy as np
 
 from cortiflow.algorithms.numerics.filters import box_minimum, gaussian
+from cortiflow.algorithms.numerics.morphology import voxels_of
 from cortiflow.algorithms.types import BoolArray, FloatArray
 
 _VOXELS = (1.0, 1.0, 1.0)
@@ -14,8 +15,7 @@ _FAINTEST_SULCUS = 0.85  # of tissue; a shallower dip is noise
 
 def measure_blur(white: FloatArray, cortical: BoolArray) -> float:
     """0 if the white boundary is as sharp as voxels allow, 1 if it is half as wide again, and more beyond that."""
-    halfway = (cortical & (np.abs(white - 0.5) < 0.1))[1:-1, 1:-1, 1:-1]
-    edge = np.array(np.unravel_index(np.flatnonzero(halfway), halfway.shape)) + 1
+    edge = voxels_of((cortical & (np.abs(white - 0.5) < 0.1))[1:-1, 1:-1, 1:-1]) + 1
     if not edge.size:
         return 0.0
     slopes = [white[*(edge + step[:, None])] - white[*(edge - step[:, None])] for step in np.eye(3, dtype=int)]

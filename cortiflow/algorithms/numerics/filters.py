@@ -24,10 +24,10 @@ def box_mean(image: FloatArray | BoolArray, every: int = 1) -> FloatArray:
     return separable(image, [np.full(2, 1 / 3)] * 3, every=every)
 
 
-def box_variance(image: FloatArray) -> FloatArray:
+def box_variance(image: FloatArray, every: int = 1) -> FloatArray:
     """Of the same neighbourhood. Rounding can make it negative."""
-    squares = box_mean(voxelwise(np.square, image))
-    return voxelwise(lambda square, mean: square - mean**2, squares, box_mean(image), into=squares)
+    squares = box_mean(voxelwise(np.square, image), every)
+    return voxelwise(lambda square, mean: square - mean**2, squares, box_mean(image, every), into=squares)
 
 
 def box_minimum(image: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from cortiflow.algorithms.numerics.balls import near
 from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.types import BoolArray, Box, FloatArray, Spacing
+from cortiflow.algorithms.types import BoolArray, Box, FloatArray, IntArray, Spacing
 
 _ROUNDING_MM = 1e-3  # a voxel at exactly the radius is in the ball, whatever the header's last digit
 
@@ -42,6 +42,11 @@ def bounding_box(mask: BoolArray, margin_mm: float, spacing: Spacing) -> Box:
         first, last = (int(filled[0]), int(filled[-1])) if filled.size else (0, length)
         box.append(slice(max(first - margin, 0), min(last + 1 + margin, length)))
     return tuple(box)
+
+
+def voxels_of(mask: BoolArray) -> IntArray:
+    """Their indices (3, n), as `np.nonzero` gives them more slowly."""
+    return np.array(np.unravel_index(np.flatnonzero(mask), mask.shape))
 
 
 def dilate(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:

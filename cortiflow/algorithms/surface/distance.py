@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, across, load, load_four, where
-from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
 from cortiflow.algorithms.numerics.sampling import box_affine, transform, transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel, thread_count
 from cortiflow.algorithms.surface.diffusion import Rings
@@ -118,9 +118,7 @@ def nearest_vertex_of_voxels(mask: BoolArray, affine: Affine, vertices: FloatArr
     voxels = transform_rows(np.linalg.inv(affine), vertices)
     found = _claimed(part, voxels, np.array(spacing_of(affine)))[part.ravel()]
     if (far := found < 0).any():
-        found[far] = nearest_vertex(
-            transform(affine, np.array(np.unravel_index(np.flatnonzero(part)[far], part.shape), float)).T, vertices
-        )
+        found[far] = nearest_vertex(transform(affine, voxels_of(part)[:, far].astype(float)).T, vertices)
     return found
 
 

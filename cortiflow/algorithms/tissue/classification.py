@@ -118,8 +118,7 @@ def classify_dual_front(
 def classifiable(image: FloatArray, mask: BoolArray, marked: BoolArray | None) -> BoolArray:
     """The voxels that the fits may use."""
     mask = mask if marked is None else mask & ~marked
-    values = image[mask]
-    if values.size < _FEWEST_VOXELS or np.ptp(np.percentile(values[:: 1 + values.size // 100_000], [2, 98])) == 0:
+    if mask.sum() < _FEWEST_VOXELS or np.ptp(np.percentile(image[mask], [2, 98])) == 0:
         raise ScanError("the brain mask is too small or too uniform to hold three tissues. Check the mask.")
     return mask
 

@@ -3,19 +3,19 @@
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 
-from cortiflow.algorithms.cortex.local_operator import local_operator
 from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.extraction.histogram_curves import Gaussian
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.published import chen_afcm, chen_level_set, chen_watershed, cho, goldenberg, li, mirajkar
-from cortiflow.algorithms.published.cortex_frame import Evidence
+from cortiflow.algorithms.published.cortex_frame import as_memberships
 from cortiflow.algorithms.published.eight_bits import grey_level_of
 from cortiflow.algorithms.simulation import simulate_head
 from cortiflow.algorithms.tissue.afcm import memberships
 from cortiflow.errors import ScanError
 from cortiflow.template import load_template
-from validation.shells import as_hemisphere, fractions_between
+from validation.shells import fractions_between
 from validation.support import dice, radii
 
 SPACING = (2.0, 2.0, 2.0)
@@ -63,25 +63,25 @@ def dual_front():
     return tuple(dice(each == 3, labels == 2) for each in found)
 
 
-def _ribbon_dice(method, fractions, true, blind=False, **options):
-    shell = as_hemisphere(fractions)
-    maps = [np.zeros_like(each) if blind else each for each in local_operator(fractions)]
-    found = method(shell, Evidence(*(each[..., *shell.box] for each in (fractions, *maps))), 1.0, **options)
-    return dice((found.white > 0) & (found.pial < 0), true[shell.box])
+def _shell_dice(method, **options):
+    """Of a cortex of 3 mm on a ball, from the fuzzy memberships of its blurred and noisy image."""
+    distance, levels = radii(48), np.array([0.65, 1.0, 0.25])
+    image = np.einsum("t,txyz->xyz", levels, fractions_between(distance - 15, distance - 18))
+    image = ndimage.gaussian_filter(image, 0.5) + np.random.default_rng(0).normal(0, 0.03, image.shape)
+    found = method(as_memberships(memberships(image, levels)), 1.0, **options)
+    return dice((found.white > 0) & (found.pial < 0), np.abs(distance - 16.5) < 1.5)
 
 
 def level_set():
-    distance = radii(56)
-    shell, true = fractions_between(distance - 15, distance - 18), np.abs(distance - 16.5) < 1.5
-    return tuple(_ribbon_dice(chen_level_set.level_set_surfaces, shell, true, blind) for blind in (False, True))
+    return tuple(_shell_dice(chen_level_set.level_set_surfaces, operator=each) for each in (True, False))
 
 
 def coupled():
-    """The outer edge has a wide gap, beyond which all looks grey."""
-    distance = radii(64)
-    shell = fractions_between(distance - 12, np.where(np.indices(distance.shape)[0] > 36, -1, distance - 16))
-    true = np.abs(distance - 14) < 2
-    return tuple(_ribbon_dice(goldenberg.coupled_surfaces, shell, true, coupled=each) for each in (True, False))
+    """From three small balls in the white matter, as the paper starts."""
+    seeds = np.any([radii(48, centre) < 3 for centre in ((18, 20, 24), (29, 22, 20), (24, 29, 27))], axis=0)
+    return tuple(
+        _shell_dice(goldenberg.coupled_surfaces, seeds=seeds, iterations=120, coupled=each) for each in (True, False)
+    )
 
 
 ABLATIONS = {
@@ -91,5 +91,5 @@ ABLATIONS = {
     "afcm": (afcm, "the gain field", "WM of a simulated head with 60% bias"),
     "dual-front": (dual_front, "the image term of the potential", "WM of a simulated head with 8% noise"),
     "level-set": (level_set, "the local operator", "a shell"),
-    "coupled": (coupled, "the coupling", "a shell with a gap in its outer edge"),
+    "coupled": (coupled, "the coupling", "a shell, from three small seeds"),
 }

@@ -1,4 +1,4 @@
-"""The meshes that pass between nodes."""
+"""The meshes and level sets that pass between nodes."""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -9,6 +9,8 @@ import numpy as np
 
 from cortiflow.algorithms.morphometry.sheet import MeasuredSheet
 from cortiflow.algorithms.sphere.inflation import Folds
+from cortiflow.algorithms.types import BoolArray
+from cortiflow.formats import volumes
 
 HEMIS = ("L", "R")
 
@@ -35,6 +37,12 @@ def write_sheets(path: Path, sheets: list[MeasuredSheet]) -> str:
 
 def read_sheets(path: str) -> dict[str, MeasuredSheet]:
     return {hemi: MeasuredSheet(*arrays) for hemi, arrays in read_arrays(path).items()}
+
+
+def between_levels(levels_file: str, grid: volumes.Grid) -> BoolArray:
+    """The cortex as Chen (2007, section 3.3) scores it. Meshes leave a gap in each sulcus, and so hold less."""
+    inner, outer = volumes.read(levels_file, grid, zero_outside=True) > 0.5
+    return outer & ~inner
 
 
 def read_folds(path: str) -> dict[str, Folds]:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.acquisition import clipping
 from cortiflow.algorithms.numerics.layout import in_file_order
@@ -14,7 +15,7 @@ from cortiflow.algorithms.types import CSF, BoolArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import gifti, volumes
 from cortiflow.formats.scan_files import ScanFile, open_scan
-from cortiflow.formats.sheets import read_sheets
+from cortiflow.formats.sheets import between_levels, read_sheets
 from cortiflow.interfaces.base import (
     Step,
     input_file,
@@ -94,6 +95,7 @@ class ExportTissue(Step):
 
 class ExportCortexInputSpec(ExportInputSpec, SheetsInputSpec):
     ribbon_file = input_file("from a cortex method")
+    levels_file = input_file("from a cortex method as published; it then gives the ribbon", mandatory=False)
 
 
 class ExportCortex(Step):
@@ -108,7 +110,10 @@ class ExportCortex(Step):
         ribbon = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
         box = bounding_box(ribbon, 0.0, scan.grid.spacing)
         sheets, part = read_sheets(self.inputs.sheets_file), scan.grid.cropped(box)
-        ribbon[box] &= np.any([sheet.within(part.affine, part.shape)[1] for sheet in sheets.values()], axis=0)
+        if isdefined(self.inputs.levels_file):
+            ribbon[box] &= between_levels(self.inputs.levels_file, part)
+        else:
+            ribbon[box] &= np.any([sheet.within(part.affine, part.shape)[1] for sheet in sheets.values()], axis=0)
         written, means = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}
         for hemi, sheet in sheets.items():
             for surface in ("white", "midthickness", "pial"):

@@ -88,7 +88,8 @@ class DualCurveExtraction(Step):
         image, expected, grid = _prepared(self.inputs)
         if self.inputs.as_published:
             tissue, curves = cho.dual_curve(image, grid.spacing, self.inputs.contrast)
-            mask = envelope(tissue, grid.spacing)
+            has_fluid = self.inputs.contrast == "T2w"  # the paper sets it no upper threshold, so it needs no margin
+            mask = envelope(tissue, grid.spacing, margin_mm=0.0) if has_fluid else envelope(tissue, grid.spacing)
         else:
             mask, curves = dual_curve(image, grid.spacing, self.inputs.contrast, expected, **own_parameters(self))
         (folder / "curves.json").write_text(json.dumps(_for_drawing(curves)))

@@ -14,12 +14,13 @@ from cortiflow.algorithms.cortex.meshing import mesh_cortex
 from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.published import chen_level_set, goldenberg
-from cortiflow.algorithms.published.cortex_frame import Evidence
+from cortiflow.algorithms.published.cortex_frame import as_memberships, enclosed_shares, of_hemisphere
 from cortiflow.algorithms.structures.labels import WHITES
 from cortiflow.algorithms.surface.distance import thickness
+from cortiflow.algorithms.types import BoolArray
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
-from cortiflow.formats.sheets import MeasuredSheet, write_sheets
+from cortiflow.formats.sheets import MeasuredSheet, between_levels, write_sheets
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file, parameter
 from cortiflow.interfaces.cortex import read_filled
 from cortiflow.interfaces.specs import (
@@ -36,7 +37,8 @@ class SurfacesInputSpec(FractionsInputSpec, PaperInputSpec):
 
 
 class SurfacesOutputSpec(StepOutputSpec):
-    ribbon_file = output_file("the voxels between the two meshes")
+    ribbon_file = output_file("the voxels between the two meshes; as published, between the two level sets")
+    levels_file = output_file("only as published, two volumes: each voxel's share within each level set")
     interior_file = output_file("2 and 41 within the left and the right white surface")
     sheets_file = output_file("the meshes and thickness of both hemispheres, for ExportCortex")
 
@@ -48,13 +50,12 @@ def _reconstruct(
     paths = (inputs.fractions_file, inputs.inner_file, inputs.outer_file)
     fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
     filled = read_filled(inputs.filled_file, grid)
+    whole = papers(as_memberships(fractions), grid.voxel_mm) if inputs.as_published else None
 
     def one_side(side: int) -> MeasuredSheet:
         half = hemisphere(side, fractions, filled, inner, outer)
-        if inputs.as_published:
-            boundaries = papers(
-                half, Evidence(fractions[:, *half.box], inner[half.box], outer[half.box]), grid.voxel_mm
-            )
+        if whole:
+            boundaries = of_hemisphere(whole, half, grid.voxel_mm)
         else:
             boundaries = method(half, grid.voxel_mm, **own_parameters(step))
         sheet, affine = mesh_cortex(half, boundaries, grid.voxel_mm), grid.cropped(half.box).affine
@@ -64,16 +65,24 @@ def _reconstruct(
             raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
         return MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
 
-    return write_surfaces(folder, in_parallel(one_side, (LEFT, RIGHT)), grid)
+    sheets = in_parallel(one_side, (LEFT, RIGHT))
+    if not whole:
+        return write_surfaces(folder, sheets, grid)
+    levels_file = volumes.write_fractions(folder / "levels.nii.gz", enclosed_shares(whole, filled, grid.voxel_mm), grid)
+    return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
 
 
-def write_surfaces(folder: Path, sheets: list[MeasuredSheet], grid: volumes.Grid) -> dict[str, Any]:
+def write_surfaces(
+    folder: Path, sheets: list[MeasuredSheet], grid: volumes.Grid, ribbon: BoolArray | None = None
+) -> dict[str, Any]:
+    """The `ribbon` is what lies between the meshes, unless it is given."""
     (left, left_ribbon), (right, right_ribbon) = in_parallel(
         lambda sheet: sheet.within(grid.affine, grid.shape), sheets
     )
     interior = np.where(left, np.uint8(WHITES[0]), right * np.uint8(WHITES[1]))
+    ribbon = left_ribbon | right_ribbon if ribbon is None else ribbon
     return {
-        "ribbon_file": volumes.write(folder / "ribbon.nii.gz", left_ribbon | right_ribbon, grid),
+        "ribbon_file": volumes.write(folder / "ribbon.nii.gz", ribbon, grid),
         "interior_file": volumes.write(folder / "interior.nii.gz", interior, grid),
         "sheets_file": write_sheets(folder / "sheets.npy", sheets),
     }

@@ -284,7 +284,7 @@ def measure_cortex(
     inputnode, export = workflow.get_node("inputnode"), Node(interfaces.ExportCortex(), "export_cortex")
     workflow.connect([
         (inputnode, export, same("scan_file", "native_mask_file")),
-        (surfaces, export, same("ribbon_file", "sheets_file")),
+        (surfaces, export, same("ribbon_file", "levels_file", "sheets_file")),
         (export, workflow.get_node("outputnode"), [("labels_file", "native_ribbon_file")]),
     ])  # fmt: skip
     nodes = [Node(interfaces.ToFsaverage(), "to_fsaverage")]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
+from cortiflow.algorithms.cortex.narrow_band import geometry, narrow_band
 from cortiflow.algorithms.cortex.topology import keep_topology
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.filters import gaussian
-from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.sampling import sample
-from cortiflow.algorithms.types import FloatArray, IntArray
+from cortiflow.algorithms.types import FloatArray
 
 _BAND = 2.5  # voxels
 _STEPS_MM = (0.2, 0.1)  # while the surface travels, and once it is near its boundary
@@ -16,38 +16,18 @@ _NEAR, _SETTLED = 0.1, 0.03  # mean speeds on the surface, of at most 1
 _SHRINK_MM = 1.0  # from the outer start to the inner one; the thesis's 3 mm leave no gyrus to grow from
 
 
-@kernel
-def _geometry(phi: FloatArray, band: IntArray) -> tuple[FloatArray, FloatArray]:
-    """For each voxel of the band: its closest point on the surface, and the curvature. `phi` is a distance."""
-    closest, curvature = np.empty((3, len(band)), np.float32), np.empty(len(band), np.float32)
-    for index, (i, j, k) in enumerate(band):
-        c = phi[i, j, k]
-        x, xx = (phi[i + 1, j, k] - phi[i - 1, j, k]) / 2, phi[i + 1, j, k] + phi[i - 1, j, k] - 2 * c
-        y, yy = (phi[i, j + 1, k] - phi[i, j - 1, k]) / 2, phi[i, j + 1, k] + phi[i, j - 1, k] - 2 * c
-        z, zz = (phi[i, j, k + 1] - phi[i, j, k - 1]) / 2, phi[i, j, k + 1] + phi[i, j, k - 1] - 2 * c
-        xy = (phi[i + 1, j + 1, k] + phi[i - 1, j - 1, k] - phi[i + 1, j - 1, k] - phi[i - 1, j + 1, k]) / 4
-        xz = (phi[i + 1, j, k + 1] + phi[i - 1, j, k - 1] - phi[i + 1, j, k - 1] - phi[i - 1, j, k + 1]) / 4
-        yz = (phi[i, j + 1, k + 1] + phi[i, j - 1, k - 1] - phi[i, j + 1, k - 1] - phi[i, j - 1, k + 1]) / 4
-        bend = xx * (y * y + z * z) + yy * (x * x + z * z) + zz * (x * x + y * y)
-        bend -= 2 * (x * y * xy + x * z * xz + y * z * yz)
-        closest[0, index], closest[1, index], closest[2, index] = i - c * x, j - c * y, k - c * z
-        curvature[index] = bend / (x * x + y * y + z * z + 1e-3)
-    return closest, curvature
-
-
-def evolve(
+def _evolve(
     phi: FloatArray, speed: FloatArray, voxel_mm: float, smoothing: float, max_iterations: int, *, topology: bool
 ) -> FloatArray:
     """Move the surface until it rests. The band is rebuilt before the surface can reach its edge."""
     step_mm, done = _STEPS_MM[0], 0
     while done < max_iterations:
-        band = np.ascontiguousarray(np.argwhere(np.abs(phi[1:-1, 1:-1, 1:-1]) < _BAND - 0.5) + 1)
-        flat, moved = np.ravel_multi_index(tuple(band.T), phi.shape), phi.copy()
+        band, moved = narrow_band(phi, _BAND - 0.5), phi.copy()
         steps = max(1, int(0.8 * voxel_mm / _STEPS_MM[0] + 0.01))
         for _ in range(steps):
-            closest, curvature = _geometry(moved, band)
+            closest, _, curvature = geometry(moved, band)
             # F - smoothing K, where each voxel takes the speed of its closest point on the surface.
-            moved.flat[flat] -= step_mm / voxel_mm * (sample(speed, closest) - smoothing * curvature)
+            moved.flat[band] -= step_mm / voxel_mm * (sample(speed, closest) - smoothing * curvature)
         done += steps
         before, phi = phi, signed_arrival(keep_topology(phi, moved) if topology else moved, _BAND, _BAND)
         on_surface = np.abs(before) < 0.5
@@ -75,6 +55,6 @@ def level_set_surfaces(
 
     inner_speed = speed(hemisphere.inner_stopping, hemisphere.white_fraction)
     outer_speed = speed(hemisphere.outer_stopping, hemisphere.tissue_fraction)
-    inner = evolve(inner, inner_speed, voxel_mm, smoothing, max_iterations, topology=True)
-    outer = evolve(outer, outer_speed, voxel_mm, smoothing, max_iterations, topology=False)
+    inner = _evolve(inner, inner_speed, voxel_mm, smoothing, max_iterations, topology=True)
+    outer = _evolve(outer, outer_speed, voxel_mm, smoothing, max_iterations, topology=False)
     return Boundaries(inner * np.float32(voxel_mm), np.minimum(outer, inner) * np.float32(voxel_mm))

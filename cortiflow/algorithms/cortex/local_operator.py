@@ -6,7 +6,7 @@ from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import CSF, GM, WM, FloatArray
 
-_SHARP_EDGE = 1 / 3  # the response to a flat step through a voxel's face
+SHARP_EDGE = 1 / 3  # the response to a flat step through a voxel's face
 
 
 @kernel
@@ -28,12 +28,17 @@ def boundary_likelihood(one: FloatArray, other: FloatArray) -> FloatArray:
     out = np.zeros(one.shape, np.float32)
     padded = (np.pad(np.ascontiguousarray(tissue, np.float32), 1, mode="edge") for tissue in (one, other))
     in_slabs(_opposite_pairs, one.shape[0], *padded, out)
-    return np.minimum(out / np.float32(_SHARP_EDGE), 1)
+    return np.minimum(out / np.float32(SHARP_EDGE), 1)
+
+
+def fluid_or_outside(memberships: FloatArray) -> FloatArray:
+    """What lies outside the mask bounds the cortex as CSF does."""
+    return memberships[CSF] + (1 - memberships.sum(axis=0))
 
 
 def local_operator(memberships: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The likelihoods of the inner (WM/GM) and the outer (GM/CSF) boundary."""
-    fluid = memberships[CSF] + (1 - memberships.sum(axis=0))  # what lies outside the mask bounds cortex too
+    fluid = fluid_or_outside(memberships)
     return boundary_likelihood(memberships[WM], memberships[GM]), boundary_likelihood(fluid, memberships[GM])
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 
-from scipy import ndimage
+import cc3d
+import numpy as np
 
 from cortiflow.algorithms.extraction.dual_curve import Curves
 from cortiflow.algorithms.extraction.head import head_mask, stays_inside
 from cortiflow.algorithms.extraction.histogram_curves import Gaussian, dual_curve_fit
-from cortiflow.algorithms.numerics.morphology import distance_to, fill_slices, largest_component
+from cortiflow.algorithms.numerics.morphology import dilate, distance_to, erode, fill_slices, largest_component
 from cortiflow.algorithms.types import BoolArray, Contrast, FloatArray, Spacing
 from cortiflow.errors import ScanError
 
 _SIGMAS = 2.0  # table 1
-_MOST_EROSIONS, _REFINING_EROSIONS = 6, 1
+_MOST_EROSIONS = 8
+# Stand-in: the kernel of 3 x 3 x 3 lacks its corners. It then reaches as far at 1 mm as the paper's whole one at 0.82.
+_KERNEL = (1.5, (1.0, 1.0, 1.0))
+_PINHOLE_VOXELS = 27
 Fit = Callable[[FloatArray], tuple[Gaussian, Gaussian]]
 
 
@@ -25,27 +29,34 @@ def _thresholded(image: FloatArray, within: BoolArray, contrast: Contrast, fit: 
     left, right = fit(values := image[within])
     lower = left.mean - _SIGMAS * left.sigma
     upper = float(values.max()) if contrast == "T2w" else right.mean + _SIGMAS * right.sigma
-    return within & (image >= lower) & (image <= upper), Curves(left, right, lower, upper, values)
+    outside = (image < lower) | (image > upper)
+    return within & ~_without_specks(outside), Curves(left, right, lower, upper, values)
 
 
-def _core(mask: BoolArray, erosions: int) -> BoolArray:
-    """So many erosions by a kernel of 3 x 3 x 3, and the max-feature operation."""
-    return largest_component(ndimage.minimum_filter(mask, 2 * erosions + 1))
+def _without_specks(outside: BoolArray) -> BoolArray:
+    """Stand-in for the paper's thick slices, which have little noise.
+
+    Two sigmas leave out one brain voxel in twenty-five, and each erosion would widen every such pinhole.
+    """
+    pieces = cc3d.connected_components(outside, connectivity=6)
+    return outside & (np.bincount(pieces.ravel()) > _PINHOLE_VOXELS)[pieces]
 
 
 def dual_curve(
     image: FloatArray, spacing: Spacing, contrast: Contrast, fit: Fit = _two_curves
 ) -> tuple[BoolArray, Curves]:
     """The final brain mask, and the curves of its refinement."""
-    head = head_mask(image, spacing)  # section II.1, equations 1 to 3
-    initial, _ = _thresholded(image, head, contrast, fit)  # section II.2
-    under_skin = distance_to(~head, spacing)
+    eroded = head_mask(image, spacing)  # section II.1, equations 1 to 3
+    under_skin = distance_to(~eroded, spacing)
     # Stand-in for the operator, who sets N_morph (typically to 4) and cuts bridges: the least that frees the brain.
-    for erosions in range(1, _MOST_EROSIONS + 1):  # section II.3
-        if stays_inside(core := _core(initial, erosions), under_skin, erosions * spacing[0]):
+    for erosions in range(1, _MOST_EROSIONS + 1):
+        # Section II.2, and the thresholds are fitted again between the erosions, as in figure 12 of section II.3.
+        eroded = erode(_thresholded(image, eroded, contrast, fit)[0], *_KERNEL)
+        if stays_inside(brain := largest_component(eroded), under_skin, erosions * spacing[0]):
             break
     else:
         raise ScanError("dual-curve as published cannot part the brain from the scalp. Leave out --as-published.")
-    intermediate = ndimage.maximum_filter(core, 2 * erosions + 1)
-    refined, curves = _thresholded(image, fill_slices(intermediate), contrast, fit)  # section II.4
-    return fill_slices(ndimage.maximum_filter(_core(refined, _REFINING_EROSIONS), 2 * _REFINING_EROSIONS + 1)), curves
+    for _ in range(erosions):
+        brain = dilate(brain, *_KERNEL)
+    refined, curves = _thresholded(image, fill_slices(brain), contrast, fit)  # section II.4, with N_morph = 1
+    return fill_slices(dilate(largest_component(erode(refined, *_KERNEL)), *_KERNEL)), curves

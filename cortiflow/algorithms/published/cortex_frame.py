@@ -1,9 +1,8 @@
-"""What neither paper on the cortex covers: the hemispheres' borders, and a white surface that can be meshed."""
-
-from typing import NamedTuple
+"""What neither paper on the cortex covers: its input from our tissue maps, the hemispheres, and meshes."""
 
 import numpy as np
 
+from cortiflow.algorithms.cortex.fill import Filled
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
 from cortiflow.algorithms.cortex.topology import make_ball
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
@@ -14,21 +13,25 @@ from cortiflow.errors import ScanError
 BAND = 2.5  # voxels
 
 
-class Evidence(NamedTuple):
-    """In a hemisphere's box."""
-
-    tissues: FloatArray  # the memberships of GM, WM and CSF
-    inner: FloatArray  # the local operator's two maps
-    outer: FloatArray
+def as_memberships(fractions: FloatArray) -> FloatArray:
+    """Both papers expect fuzzy memberships. Those of c-means are the squares of a mixture's fractions, normalised."""
+    squares = fractions**2
+    return squares * (fractions.sum(axis=0) / (squares.sum(axis=0) + np.float32(1e-9)))
 
 
-def within_the_hemisphere(speed: FloatArray, hemisphere: Hemisphere) -> FloatArray:
-    """Where no cortex can be, a front fills the deep structures and goes no further."""
-    return np.where(hemisphere.cortical, speed, hemisphere.start).astype(np.float32)
+def enclosed_shares(whole: Boundaries, filled: Filled, voxel_mm: float) -> FloatArray:
+    """Each voxel's share within the inner and the outer level set, where grey matter is cerebral cortex."""
+    shares = np.clip(0.5 - np.stack([whole.white, whole.pial]) / np.float32(voxel_mm), 0, 1)
+    return shares * (filled.cortical & (filled.hemispheres > 0))
 
 
-def finished(inner: FloatArray, outer: FloatArray, voxel_mm: float) -> Boundaries:
-    """The level sets in mm, the inner one with the topology of a ball."""
+def of_hemisphere(whole: Boundaries, hemisphere: Hemisphere, voxel_mm: float) -> Boundaries:
+    """Its part of the whole brain's level sets. The inner one holds the deep structures too, and is a ball."""
+    medial = np.where(hemisphere.start, np.float32(-0.5), np.float32(0.5))
+    inner, outer = (
+        np.where(hemisphere.cortical, phi[hemisphere.box] / np.float32(voxel_mm), medial)
+        for phi in (whole.white, whole.pial)
+    )
     if not (body := fill_holes(largest_component(inner < 0, connectivity=18))).any():
         raise ScanError("the white surface, as published, has vanished. Leave out --as-published.")
     ball = make_ball(np.where(body, 1, -1) * (np.abs(inner) + np.float32(0.01)))

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from measure import Cost, cortiflow, measure, print_table, study_of
 
-CHAINS = ("watershed afcm level-set", "dual-curve dual-front coupled", "lcv-em")
+CHAINS = ("watershed afcm level-set", "dual-curve afcm coupled", "lcv-em dual-front")
 
 
 def warm_cost(bids: Path, folder: Path, *options: str) -> Cost:

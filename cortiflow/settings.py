@@ -35,6 +35,10 @@ Parameters = Mapping[str, Mapping[str, Any]]  # by method, then by name
 Filters = Mapping[str, Mapping[str, tuple[str, ...]]]  # by suffix and entity: its values; "" is none and "*" any
 
 
+def method_label(name: str, *, published: bool) -> str:
+    return f"{name}-published" if published else name
+
+
 def _run_name() -> str:
     return f"{time.strftime('%Y%m%d-%H%M%S')}_{secrets.token_hex(3)}"
 

@@ -1,4 +1,4 @@
-"""`make validate`: rewrite every table of docs/validation.md and docs/papers.md, from the scans in ../shared.
+"""`make validate`: rewrite every table of docs/validation.md and docs/papers.md, and one of the README, from ../shared.
 
 `python -m validation NAME ...` rewrites only those tables.
 """
@@ -18,6 +18,7 @@ from validation.support import ROOT, SHARED, cortiflow
 PAGES = {
     ROOT / "docs/validation.md": tables.TABLES | contrasts.TABLES | flags.TABLES,
     ROOT / "docs/papers.md": papers.TABLES,
+    ROOT / "README.md": {"named_methods": papers.named_methods},
 }
 
 

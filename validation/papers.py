@@ -3,10 +3,12 @@
 import json
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import nibabel as nb
 import numpy as np
+import pandas as pd
 
 from cortiflow.algorithms.cortex.local_operator import local_operator
 from cortiflow.algorithms.simulation import simulate_head
@@ -14,14 +16,30 @@ from cortiflow.template import load_template
 from validation.ablations import ABLATIONS
 from validation.atrophy import run_on_images
 from validation.figures import volume_of
-from validation.support import ROOT
-from validation.tables import CHEN, TRUE_MASK, listed
+from validation.runs import truth_of
+from validation.support import ROOT, SHARED, cortiflow
+from validation.tables import CHEN, TISSUE
 
 PUBLISHED = "--as-published"
+BRAINWEB = "n3rf20"
+PAPERS_CORTEX = ("level-set", "coupled")
 
 
-def _cell(scores):
-    return f"{scores.tp:.1f} / {scores.fp:.1f}; {scores.dice:.3f}; {scores.jaccard:.3f}"
+@cache
+def _sweep(study):
+    """Of `brainweb`, by method and structure."""
+    out = study.folder / "sweep"
+    done = cortiflow("sweep", SHARED / "data/brainweb", out, "--truth", truth_of("brainweb"), "--prune-work-dir")
+    assert done.returncode == 0, done.stderr
+    return pd.read_csv(out / "sweep.tsv", sep="\t").set_index(["method", "structure"])
+
+
+def _cells(row, fp="fp"):
+    return [f"{row.tp:.1f}", f"{row[fp]:.1f}", f"{row.dice:.3f}", f"{row.jaccard:.3f}"]
+
+
+def _headings(*first, last):
+    return [[*first, "TP, %", "FP, %", "Dice", "Jaccard", *last]]
 
 
 def _both(study, dataset, names, *options, method):
@@ -31,57 +49,92 @@ def _both(study, dataset, names, *options, method):
     )
 
 
+def named_methods(study):
+    scores = _sweep(study)
+    rows = (
+        ("dual-curve fitting (Cho et al.)", "brain mask", "dual-curve", "mask"),
+        ("AFCM (Chen 2007)", "grey matter", "afcm", "GM"),
+        ("local operator (Chen 2007)", "cortex", "level-set", "ribbon"),
+        ("coupled level set (Goldenberg et al. 2002)", "cortex", "coupled", "ribbon"),
+    )
+    return _headings("as published", "finds", last=["Dice of our variant"]) + [
+        [title, finds, *_cells(scores.loc[f"{method}-published", structure]), f"{scores.dice[method, structure]:.3f}"]
+        for title, finds, method, structure in rows
+    ]
+
+
 def published_masks(study):
-    papers = {"dual-curve": "Dice 0.972 to 0.978", "watershed": "", "lcv-em": "Dice 0.967 to 0.987"}
-    rows = [["method", "scan", "as published", "ours", "its paper"]]
-    for method, theirs in papers.items():
-        for dataset, names in (("phantom", ("n3rf20", *("t2", "pd") * (method == "dual-curve"))), ("recons", ("nu",))):
-            scores = _both(study, dataset, names, "--until", "mask", "--extraction", method, method=method)
-            rows += [
-                [
-                    f"`{method}`",
-                    f"`{name}`",
-                    *(_cell(scores.loc[kind, "mask", name]) for kind in ("published", "ours")),
-                    theirs,
-                ]
-                for name in names
+    scores, papers = _sweep(study), {"dual-curve": "0.972", "watershed": "none given", "lcv-em": "0.967 to 0.987"}
+    return _headings("as published", last=["the paper's Dice", "our variant's Dice"]) + [
+        [f"`{name}`", *_cells(scores.loc[f"{name}-published", "mask"]), theirs, f"{scores.dice[name, 'mask']:.3f}"]
+        for name, theirs in papers.items()
+    ]
+
+
+def cho_on_other_scans(study):
+    rows = _headings("scan", last=["the paper's Dice", "our variant's Dice"])
+    papers = {"phantom": {"n9rf40": "0.972", "t2": "0.978", "pd": "0.975"}, "recons": {"nu": "0.972"}}
+    for dataset, theirs in papers.items():
+        scores = _both(study, dataset, theirs, "--until", "mask", "--extraction", "dual-curve", method="dual-curve")
+        rows += [
+            [
+                f"`{name}`",
+                *_cells(scores.loc["published", "mask", name]),
+                dice,
+                f"{scores.dice['ours', 'mask', name]:.3f}",
             ]
+            for name, dice in theirs.items()
+        ]
     return rows
 
 
 def published_tissue(study):
-    rows, li = (
-        [["method", "tissue of `n3rf20`", "as published", "ours", "its paper"]],
-        {"GM": 0.883, "WM": 0.898, "CSF": 0.914},
-    )
+    rows = _headings("as published", "tissue", last=["the paper's Jaccard", "our variant's Jaccard"])
+    true_mask = (*TISSUE, "--edits", truth_of("brainweb"))
     for method in ("afcm", "dual-front"):
-        scores = _both(study, "phantom", ("n3rf20",), *TRUE_MASK, "--tissue", method, method=method)
-        for tissue, theirs in li.items():
-            cells = (_cell(scores.loc[kind, tissue, "n3rf20"]) for kind in ("published", "ours"))
-            rows.append([f"`{method}`", tissue, *cells, f"Jaccard {theirs}" * (method == "dual-front")])
+        scores = _both(study, "brainweb", (BRAINWEB,), *true_mask, "--tissue", method, method=method)
+        for tissue, li in {"GM": "0.883", "WM": "0.898", "CSF": "0.914"}.items():
+            beside = (li if method == "dual-front" else "none given", f"{scores.jaccard['ours', tissue, BRAINWEB]:.3f}")
+            rows.append([f"`{method}`", tissue, *_cells(scores.loc["published", tissue, BRAINWEB]), *beside])
     return rows
 
 
 def published_cortex(study):
-    runs = {
-        method: study.run("phantom", "--participant-label", *CHEN, PUBLISHED, method)
-        for method in ("level-set", "coupled")
-    }
-    scores = study.compare(runs)
-
-    def cell(row):
-        return f"{row.tp:.1f} / {row.fp_of_result:.1f}; {row.dice:.3f}; {row.jaccard:.3f}"
-
+    scores, chen, pictures = _sweep(study), CHEN[BRAINWEB].split(" / "), ["pictures only"] * 2
+    rows = (
+        ("Chen's chain: `watershed afcm level-set`", "chen-published", chen),
+        ("`level-set` as published, on our tissue maps", "level-set-published", chen),
+        ("our `level-set`", "level-set", ["", ""]),
+        ("Cho, Chen and Goldenberg: `dual-curve afcm coupled`", "cho-chen-goldenberg-published", pictures),
+        ("`coupled` as published, on our tissue maps", "coupled-published", pictures),
+        ("our `coupled`", "coupled", ["", ""]),
+    )
     _draw(Path(tempfile.mkdtemp(dir=study.folder)))
-    return [["phantom", *(f"`{method}` as published" for method in runs), "Chen 2007"]] + [
-        [f"`{name}`", *(cell(scores.loc[method, "ribbon", name]) for method in runs), theirs]
-        for name, theirs in CHEN.items()
+    return _headings("method", last=["the paper's TP", "the paper's FP"]) + [
+        [title, *_cells(scores.loc[method, "ribbon"], "fp_of_result"), *theirs] for title, method, theirs in rows
+    ]
+
+
+def cortex_on_phantoms(study):
+    names = ("n7rf0", "n0rf40")
+    scores = study.compare(
+        {method: study.run("phantom", "--participant-label", *names, PUBLISHED, method) for method in PAPERS_CORTEX}
+    )
+    return _headings("as published", "phantom", last=["the paper's TP", "the paper's FP"]) + [
+        [
+            f"`{method}`",
+            f"`{name}`",
+            *_cells(scores.loc[method, "ribbon", name], "fp_of_result"),
+            *(CHEN[name].split(" / ") if method == "level-set" else ["none given"] * 2),
+        ]
+        for method in PAPERS_CORTEX
+        for name in names
     ]
 
 
 def ablations(_):
-    return [["method", "term", "case", "Dice with it; without"]] + [
-        [f"`{method}`", term, case, listed(measure(), joint="; ")]
+    return [["method", "term", "case", "Dice with it", "Dice without"]] + [
+        [f"`{method}`", term, case, *(f"{dice:.3f}" for dice in measure())]
         for method, (measure, term, case) in ABLATIONS.items()
     ]
 
@@ -113,4 +166,14 @@ def _draw(folder):
     figure.savefig(ROOT / "docs/papers.jpg", dpi=90)
 
 
-TABLES = {table.__name__: table for table in (published_masks, published_tissue, published_cortex, ablations)}
+TABLES = {
+    table.__name__: table
+    for table in (
+        published_masks,
+        cho_on_other_scans,
+        published_tissue,
+        published_cortex,
+        cortex_on_phantoms,
+        ablations,
+    )
+}

@@ -13,6 +13,7 @@ from cortiflow.bids_specs import derivatives
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cli.group import run_group
 from cortiflow.cli.participant import prepare, process_scans
+from cortiflow.cli.sweep import run_sweep
 from cortiflow.quality.verdict import verdict
 from cortiflow.settings import Settings
 from cortiflow.template import load_template
@@ -20,12 +21,14 @@ from cortiflow.template import load_template
 _BIAS, _CORTEX_MM = 0.6, 2.5
 
 
-def run_demo(settings: Settings) -> int:
+def run_demo(settings: Settings, *, sweep: bool = False) -> int:
     check_folders(settings)
     make_writable(settings.output_dir, "output")
     print(f"Simulating a head in {settings.bids_dir}", flush=True)
     head = simulate_head(load_template(), voxel_mm=settings.voxel_mm, bias=_BIAS, cortex_mm=_CORTEX_MM)
     settings = replace(settings, truth_dir=write_simulated_study(settings.bids_dir, head))
+    if sweep:
+        return run_sweep(settings)
     (record,) = process_scans(*prepare(settings), settings)
     status = run_group(settings)
     if "thickness_mm" in record.measures:

@@ -46,7 +46,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.level == "compare":
         from cortiflow.cli.compare import run_compare
 
-        return run_compare(arguments.folders, arguments.truth, arguments.output)
+        return run_compare(arguments.folders, arguments.truth, arguments.output or [])
     if arguments.level == "scan":
         from cortiflow.cli.scan import run_scan
 
@@ -56,8 +56,12 @@ def _run(arguments: argparse.Namespace) -> int:
         from cortiflow.cli.demo import run_demo
 
         arguments.bids_dir = arguments.output_dir / "sourcedata" / "simulated"
-        return run_demo(to_settings(arguments))
+        return run_demo(to_settings(arguments), sweep=arguments.sweep)
     settings = to_settings(arguments)
+    if arguments.level == "sweep":
+        from cortiflow.cli.sweep import run_sweep
+
+        return run_sweep(settings, summarise=not arguments.skip_summary)
     if arguments.level == "participant":
         from cortiflow.cli.participant import run_participants
 

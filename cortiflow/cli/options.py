@@ -26,13 +26,17 @@ def add_choice_of_scans(parser: argparse.ArgumentParser) -> None:
         "--contrasts", nargs="+", action="extend", choices=SUFFIXES, metavar="SUFFIX",
         help="which of T1w, T2w, PDw and FLAIR to process, each alone; default: a FLAIR only where there is no other",
     )  # fmt: skip
+    add("--bids-filter-file", type=path, metavar="FILE", help="JSON with the entities that scans must have")
+    add("--skip-bids-validation", "--skip_bids_validation", **_SWITCH, help="do not check the data set's metadata")
+    add("--average-runs", **_SWITCH, help="align a session's T1w runs and echoes, and process their average")
+
+
+def add_joint_scans(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scans that are fitted together").add_argument
     add(
         "--refine-with", nargs="+", action="extend", choices=REFINERS, metavar="SUFFIX",
         help="FLAIR, T2w or both join the fit of their session's T1w: they show lesions, dura and vessels",
     )  # fmt: skip
-    add("--bids-filter-file", type=path, metavar="FILE", help="JSON with the entities that scans must have")
-    add("--skip-bids-validation", "--skip_bids_validation", **_SWITCH, help="do not check the data set's metadata")
-    add("--average-runs", **_SWITCH, help="align a session's T1w runs and echoes, and process their average")
     add("--longitudinal", **_SWITCH, help="start a subject's sessions from a template of them all, to measure change")
 
 
@@ -51,8 +55,7 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
         help="run these methods, or all chosen ones, by their papers' own rules and without our improvements",
     )  # fmt: skip
     add("--until", choices=STAGES, help="the last stage to run; default: cortex")
-    add("--voxel-mm", type=Number(float, 0.25, 4), metavar="MM", help="the working grid's voxel size; default: 1")
-    add("--config", type=path, metavar="FILE", help="TOML with options and the methods' parameters")
+    add_tuning(add)
 
     add = parser.add_argument_group("outputs").add_argument
     add(
@@ -74,7 +77,15 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--reports-only", **_SWITCH, help="compute nothing; write the reports again from the stored results")
     add("--write-graph", **_SWITCH, help="write each scan's graph beside its record, in Graphviz's language")
+    add_resources(parser)
 
+
+def add_tuning(add: Callable[..., Any]) -> None:
+    add("--voxel-mm", type=Number(float, 0.25, 4), metavar="MM", help="the working grid's voxel size; default: 1")
+    add("--config", type=path, metavar="FILE", help="TOML with options and the methods' parameters")
+
+
+def add_resources(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("resources").add_argument
     add(
         "--nprocs", "--n_cpus", "--nthreads", "--n-cpus", "--ncpus", type=Number(int, 1, 4096), metavar="N",

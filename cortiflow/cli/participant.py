@@ -16,7 +16,8 @@ from cortiflow.bids_specs.validation import check_dataset, harmless_faults
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cli.progress import Progress
 from cortiflow.errors import UsageError
-from cortiflow.execution.pool import run_scans
+from cortiflow.execution.job import Job
+from cortiflow.execution.pool import run_jobs
 from cortiflow.settings import Settings
 
 
@@ -58,6 +59,12 @@ def write_reports(scans: Sequence[Scan], settings: Settings) -> int:
 
 def prepare(settings: Settings) -> tuple[list[Scan], list[str]]:
     """Check all that can be checked before any work, and set up the folders. Returns the scans, and warnings."""
+    scans, warnings = choose_scans(settings)
+    return scans, warnings + set_up(scans, settings)
+
+
+def choose_scans(settings: Settings) -> tuple[list[Scan], list[str]]:
+    """Check the data set. Returns the scans that the settings ask for, and warnings."""
     check_dataset(settings.bids_dir, skip_validation=settings.skip_bids_validation)
     labels = settings.participant_labels
     if settings.refine_with and "T1w" not in (settings.contrasts or ["T1w"]):
@@ -81,7 +88,7 @@ def prepare(settings: Settings) -> tuple[list[Scan], list[str]]:
             for scan in scans
             if scan.suffix == "T1w" and not scan.reference
         ]
-    return scans, warnings + set_up(scans, settings)
+    return scans, warnings
 
 
 def _template_mates(scans: Sequence[Scan], settings: Settings) -> list[Scan]:
@@ -132,22 +139,27 @@ def set_up(scans: Sequence[Scan], settings: Settings) -> list[str]:
 
 
 def process_scans(scans: Sequence[Scan], warnings: Sequence[str], settings: Settings) -> list[Record]:
-    records = []
     with Progress(len(scans), settings.logs_dir / f"{settings.run_name}.log") as progress:
-        for warning in warnings:
-            progress.say(f"warning: {warning}")
-        with closing(run_scans(scans, settings, progress)) as ended:
-            for record in ended:
-                progress.scan_ended(record)
-                records.append(record)
-                if settings.stop_on_first_crash and record.status != "done":
-                    progress.say("stopping, as --stop-on-first-crash asks")
-                    break
+        records = process_jobs([Job(scan, settings) for scan in scans], warnings, settings, progress)
         if settings.truth_dir and not any(record.overlap for record in records):
             progress.say(f"warning: nothing was scored: no finished scan has a usable truth in {settings.truth_dir}")
-        if not settings.prune_work_dir:
-            progress.say(f"The cache in {settings.work_dir} speeds up later runs, and may be deleted.")
         failed = sorted(record.label for record in records if record.status != "done")
         outcome = f"; failed: {', '.join(failed)}" if failed else ""
         progress.say(f"{len(records) - len(failed)} of {len(scans)} scans done, in {settings.output_dir}{outcome}")
+    return records
+
+
+def process_jobs(jobs: Sequence[Job], warnings: Sequence[str], settings: Settings, progress: Progress) -> list[Record]:
+    for warning in warnings:
+        progress.say(f"warning: {warning}")
+    records = []
+    with closing(run_jobs(jobs, settings, progress)) as ended:
+        for job, record in ended:
+            progress.job_ended(job, record)
+            records.append(record)
+            if settings.stop_on_first_crash and record.status != "done":
+                progress.say("stopping, as --stop-on-first-crash asks")
+                break
+    if not settings.prune_work_dir:
+        progress.say(f"The cache in {settings.work_dir} speeds up later runs, and may be deleted.")
     return records

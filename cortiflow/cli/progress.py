@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from cortiflow.bids_specs.records import Record
-from cortiflow.bids_specs.scans import Scan
+from cortiflow.execution.job import Job
 
 if TYPE_CHECKING:
     import rich.progress
 
 
-def _new_bar(scan_count: int) -> "rich.progress.Progress | None":
+def _new_bar(job_count: int) -> "rich.progress.Progress | None":
     """None on a terminal that cannot redraw a line."""
     from rich import console, progress  # slow to import, and a batch job has no use for it
 
@@ -26,15 +26,15 @@ def _new_bar(scan_count: int) -> "rich.progress.Progress | None":
         console=console.Console(stderr=True),
         transient=True,
     )
-    bar.add_task("starting", total=scan_count)
+    bar.add_task("starting", total=job_count)
     return bar if bar.console.is_interactive else None
 
 
 class Progress:
-    def __init__(self, scan_count: int, log_file: Path) -> None:
-        self._scan_count, self._ended, self._log_file = scan_count, 0, log_file
-        self._running: dict[str, tuple[str, float]] = {}  # a scan's node, and its share of nodes done
-        self._bar = _new_bar(scan_count) if sys.stderr.isatty() else None
+    def __init__(self, job_count: int, log_file: Path) -> None:
+        self._job_count, self._ended, self._log_file = job_count, 0, log_file
+        self._running: dict[str, tuple[str, float]] = {}  # a job's node, and its share of nodes done
+        self._bar = _new_bar(job_count) if sys.stderr.isatty() else None
 
     def __enter__(self) -> Self:
         self._log_file.parent.mkdir(parents=True, exist_ok=True)
@@ -56,20 +56,20 @@ class Progress:
         elif not routine:
             self._bar.console.print(line, markup=False, highlight=False, soft_wrap=True)
 
-    def node_started(self, scan: Scan, node: str, index: int, count: int) -> None:
-        self._running[scan.label] = (node, index / count)
-        self.say(f"{scan.label}: {node} ({index + 1}/{count})", routine=True)
+    def node_started(self, job: Job, node: str, index: int, count: int) -> None:
+        self._running[job.label] = (node, index / count)
+        self.say(f"{job.label}: {node} ({index + 1}/{count})", routine=True)
         self._redraw()
 
-    def notice(self, scan: Scan, text: str) -> None:
-        self.say(f"{scan.label}: {text}")
+    def notice(self, job: Job, text: str) -> None:
+        self.say(f"{job.label}: {text}")
 
-    def scan_ended(self, record: Record) -> None:
-        self._running.pop(record.label, None)
+    def job_ended(self, job: Job, record: Record) -> None:
+        self._running.pop(job.label, None)
         self._ended += 1
-        start = f"[{self._ended}/{self._scan_count}] {record.label}"
+        start = f"[{self._ended}/{self._job_count}] {job.label}"
         for message in (*record.notices, *record.flags.values()):
-            self.say(f"warning: {record.label}: {message}")
+            self.say(f"warning: {job.label}: {message}")
         if record.status == "done":
             computed = len(record.recomputed)
             self.say(f"{start} done: {computed} nodes computed, {len(record.seconds) - computed} cached")

@@ -1,24 +1,26 @@
 """`--slurm`: one job array over the participants that still need work, then the group step."""
 
-import getpass
 import shlex
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 from cortiflow import files
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.cli.checks import make_writable
 from cortiflow.cli.status import run_status
 from cortiflow.cluster import slurm_queue
-from cortiflow.cluster.plan import make_plan
-from cortiflow.cluster.scripts import group_script
-from cortiflow.cluster.submissions import Submission, group_finished, why_it_ended
+from cortiflow.cluster.plan import Plan, make_plan
+from cortiflow.cluster.scripts import group_script, sweep_summary_script
+from cortiflow.cluster.submissions import group_finished, why_it_ended
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
 from cortiflow.execution.locks import locked
 from cortiflow.execution.stored_settings import store_settings
 from cortiflow.settings import Settings
+from cortiflow.sweep import CONTENDERS
 
 _LONGEST_PAUSE_S = 30.0
 _SILENT_POLLS = 10  # a busy controller may not answer for a while
@@ -27,13 +29,17 @@ _SILENT_POLLS = 10  # a busy controller may not answer for a while
 def print_plan(scans: Sequence[Scan], settings: Settings) -> int:
     """`--dry-run`."""
     plan = make_plan(scans, settings)
+    return _print(plan, settings, partial(plan.script, settings), partial(group_script, settings))
+
+
+def _print(plan: Plan, settings: Settings, array: Callable[[], str], last: Callable[[dict[str, str]], str]) -> int:
     print(plan.summary, file=sys.stderr)
     if not settings.slurm:
         print("".join(f"{scan.path}\n" for task in plan.tasks for scan in task), end="")
     elif plan.tasks:
-        print(plan.script(settings), end="")
+        print(array(), end="")
         print("\n# Then this job, once the array has ended:")
-        print("".join(f"#   {line}\n" for line in group_script(settings, {"ARRAY_ID": ""}).splitlines()), end="")
+        print("".join(f"#   {line}\n" for line in last({"ARRAY_ID": ""}).splitlines()), end="")
     return 0
 
 
@@ -44,10 +50,9 @@ def submit_scans(scans: Sequence[Scan], settings: Settings) -> int:
         jobs = dict(plan.active_jobs)
         if plan.tasks:
             job, cluster = _submit(plan.script(settings), settings)
-            tasks = [{scan.label: plan.last_runs.get(scan.label, "") for scan in task} for task in plan.tasks]
-            Submission(job, getpass.getuser(), time.time(), tasks, cluster).save(settings.logs_dir)
+            plan.submission(job, cluster, settings.output_dir).save(settings.logs_dir)
             store_settings(settings)
-            print(f"Submitted array {job}, of {len(tasks)} tasks")
+            print(f"Submitted array {job}, of {len(plan.tasks)} tasks")
             jobs[job] = cluster
         tabulated = (settings.output_dir / "group" / "scans.tsv").exists()
         try:
@@ -65,6 +70,28 @@ def submit_scans(scans: Sequence[Scan], settings: Settings) -> int:
     return _wait(group, settings) if settings.wait else 0
 
 
+def submit_sweep(scans: Sequence[Scan], settings: Settings) -> int:
+    """Each task runs all methods on its participants, and a last job writes the table and the page."""
+    runs = [contender.settings(settings) for contender in CONTENDERS]
+    if settings.dry_run:
+        plan = make_plan(scans, settings, runs)
+        return _print(
+            plan, settings, partial(plan.script, settings, sweep=True), partial(sweep_summary_script, settings)
+        )
+    with locked(settings.logs_dir / "submitting"):
+        plan = make_plan(scans, settings, runs)
+        print(plan.summary)
+        jobs = dict(plan.active_jobs)
+        if plan.tasks:
+            job, cluster = _submit(plan.script(settings, sweep=True), settings)
+            for run in runs:
+                replace(plan.submission(job, cluster, run.output_dir), logs="../../logs").save(run.logs_dir)
+            print(f"Submitted array {job}, of {len(plan.tasks)} tasks", flush=True)
+            jobs[job] = cluster
+        last = _submit_last(sweep_summary_script(settings, jobs), "the table and the page", settings)
+    return _wait(last, settings) if settings.wait else 0
+
+
 def submit_group(settings: Settings) -> int:
     """The group step alone, after any of this study's jobs that are still in the queue."""
     after = survey(settings.output_dir, with_outputs=False).jobs
@@ -77,9 +104,13 @@ def submit_group(settings: Settings) -> int:
 
 
 def _submit_group(settings: Settings, after: dict[str, str], *, score: bool = False) -> tuple[str, str]:
-    job, cluster = _submit(group_script(settings, after, score=score), settings)
+    return _submit_last(group_script(settings, after, score=score), "the group step", settings)
+
+
+def _submit_last(script: str, purpose: str, settings: Settings) -> tuple[str, str]:
+    job, cluster = _submit(script, settings)
     follow = shlex.join(["cortiflow", "status", str(settings.output_dir)])
-    print(f"Submitted the group step as job {job}. To follow the work: {follow}", flush=True)
+    print(f"Submitted {purpose} as job {job}. To follow the work: {follow}", flush=True)
     return job, cluster
 
 

@@ -14,14 +14,18 @@ from cortiflow.settings import Settings
 
 _MINUTES_TO_START = 10  # a first run compiles, and shared disks are slow
 _MINUTES_A_SCAN = 5  # at 1 mm: several times what a laptop needs
+_MINUTES_A_SWEEP = 30
 _GB_A_CORE = 2.0
 _GROUP_MINUTES = 30
 _GROUP_GB = 4.0
 
 
-def array_script(settings: Settings, chunks: Sequence[Sequence[str]], most_scans: int, gb_a_scan: float) -> str:
+def array_script(
+    settings: Settings, chunks: Sequence[Sequence[str]], most_scans: int, gb_a_scan: float, *, sweep: bool = False
+) -> str:
     """Each task takes one chunk of participants."""
-    minutes = _MINUTES_TO_START + math.ceil(_MINUTES_A_SCAN * most_scans / min(settings.voxel_mm, 1) ** 3)
+    each = _MINUTES_A_SWEEP if sweep else _MINUTES_A_SCAN
+    minutes = _MINUTES_TO_START + math.ceil(each * most_scans / min(settings.voxel_mm, 1) ** 3)
     options = {
         "job-name": "cortiflow",
         "array": f"0-{len(chunks) - 1}%{settings.slurm_max_running}",
@@ -29,7 +33,8 @@ def array_script(settings: Settings, chunks: Sequence[Sequence[str]], most_scans
         "mem": _megabytes(settings.mem_gb or max(_GB_A_CORE * settings.nprocs, gb_a_scan)),
         "time": _time(settings, minutes),
     }
-    words = ["participant", "--config", "/dev/stdin", "--work-dir", settings.work_dir, "--nprocs", settings.nprocs]
+    words = [*_sweep(settings), "--skip-summary"] if sweep else _level(settings, "participant")
+    words += ["--config", "/dev/stdin", "--work-dir", settings.work_dir, "--nprocs", settings.nprocs]
     for name in ("omp_nthreads", "mem_gb", "use_plugin", "prune_work_dir", "write_graph", "stop_on_first_crash"):
         if value := getattr(settings, name):
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [value])]
@@ -37,13 +42,29 @@ def array_script(settings: Settings, chunks: Sequence[Sequence[str]], most_scans
     return (
         f"{_header(settings, options, 'slurm-%A_%a.log')}\nchunks=(\n{listing})\n"
         'read -r -a participants <<<"${chunks[$SLURM_ARRAY_TASK_ID]}"\n'
-        f"{_command(settings, words)} --participant-label \"${{participants[@]}}\" <<'END OF SETTINGS'\n"
-        f"{as_config(replace(settings, participant_labels=()))}END OF SETTINGS\n"
+        f'{_command(settings, words)} --participant-label "${{participants[@]}}" '
+        f"{_piped(replace(settings, participant_labels=()))}"
     )
 
 
 def group_script(settings: Settings, after: Mapping[str, str], *, score: bool = False) -> str:
     """It tabulates the whole output folder, once the jobs in `after`, each with its cluster, have ended in any way."""
+    words = [
+        *_level(settings, "group"),
+        "--skip-bids-validation",
+        *(["--truth", settings.truth_dir] if score and settings.truth_dir else []),
+        *(["--edits", settings.edits_dir] if settings.edits_dir else []),
+    ]
+    return f"{_last_header(settings, after)}\n{_command(settings, words)}\n"
+
+
+def sweep_summary_script(settings: Settings, after: Mapping[str, str]) -> str:
+    """It writes a sweep's table and page, once the jobs in `after` have ended in any way."""
+    words = [*_sweep(settings), "--reports-only", "--config", "/dev/stdin"]
+    return f"{_last_header(settings, after)}\n{_command(settings, words)} {_piped(settings)}"
+
+
+def _last_header(settings: Settings, after: Mapping[str, str]) -> str:
     options = {
         "job-name": "cortiflow-group",
         "mem": _megabytes(settings.mem_gb or _GROUP_GB),
@@ -54,13 +75,7 @@ def group_script(settings: Settings, after: Mapping[str, str], *, score: bool = 
         cluster = after[jobs[-1]]
         options["dependency"] = ":".join(["afterany", *(job for job in jobs if after[job] == cluster)])
         options["clusters"] = cluster
-    words = [
-        "group",
-        "--skip-bids-validation",
-        *(["--truth", settings.truth_dir] if score and settings.truth_dir else []),
-        *(["--edits", settings.edits_dir] if settings.edits_dir else []),
-    ]
-    return f"{_header(settings, options, 'slurm-%j.log')}\n{_command(settings, words)}\n"
+    return _header(settings, options, "slurm-%j.log")
 
 
 def _header(settings: Settings, options: Mapping[str, object], log_name: str) -> str:
@@ -91,8 +106,20 @@ def _time(settings: Settings, minutes: int) -> object:
     return settings.slurm_time or os.environ.get("SBATCH_TIMELIMIT") or minutes
 
 
+def _level(settings: Settings, level: str) -> list[object]:
+    return [settings.bids_dir, settings.output_dir, level]
+
+
+def _sweep(settings: Settings) -> list[object]:
+    return ["sweep", settings.bids_dir, settings.output_dir, "--truth", settings.truth_dir]
+
+
+def _piped(settings: Settings) -> str:
+    return f"<<'END OF SETTINGS'\n{as_config(settings)}END OF SETTINGS\n"
+
+
 def _command(settings: Settings, words: Sequence[object]) -> str:
-    start = [sys.executable, "-P", "-m", "cortiflow", settings.bids_dir, settings.output_dir]
+    start = [sys.executable, "-P", "-m", "cortiflow"]
     return "exec " + shlex.join(map(str, [*start, *words, *["-v"] * settings.verbose]))
 
 

@@ -25,6 +25,7 @@ class Submission:
     tasks: list[dict[str, str]]  # for each task, its scans' labels, and the run that had last touched each
     cluster: str = ""  # the local one
     format_version: int = 1
+    logs: str = ""  # where the job's log lies, seen from this file; the methods of a sweep share one
 
     def save(self, logs_dir: Path) -> None:
         files.write_text(logs_dir / f"slurm-{self.job}.json", json.dumps(asdict(self)))
@@ -44,7 +45,7 @@ def find_submissions(logs_dir: Path) -> list[Submission]:
 
 def group_finished(logs_dir: Path, job: str) -> bool:
     log = logs_dir / f"slurm-{job}.log"
-    return log.is_file() and b"scans done. Wrote" in log.read_bytes()
+    return log.is_file() and bool(re.search(rb"scans done\. Wrote|Wrote .*sweep\.html", log.read_bytes()))
 
 
 def why_it_ended(logs_dir: Path, job: str) -> str:

@@ -24,7 +24,7 @@ def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: 
     logs_dir, warnings = output_dir / "logs", []
     subjects = {f"sub-{label.removeprefix('sub-')}" for label in participants}
     submitted = {
-        label: (submission.user, submission.cluster, f"{submission.job}_{task}", run_before)
+        label: (submission.user, submission.cluster, f"{submission.job}_{task}", run_before, submission.logs)
         for submission in find_submissions(logs_dir)
         for task, scans in enumerate(submission.tasks)
         for label, run_before in scans.items()
@@ -43,7 +43,7 @@ def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: 
     jobs, ending = {}, cache(why_it_ended)
     for label in sorted(records.keys() | submitted.keys()):
         record = records.get(label) or Record.labelled(label)
-        user, cluster, job, run_before = submitted.get(label, ("", "", "", None))
+        user, cluster, job, run_before, logs = submitted.get(label, ("", "", "", None, ""))
         begun = record.run != run_before
         if begun and record.status != "unfinished":
             continue
@@ -54,6 +54,6 @@ def survey(output_dir: Path, participants: Sequence[str] = (), *, with_outputs: 
         elif is_locked(record.path(output_dir)):
             status, cause = "running", ""
         else:
-            status, cause = "unfinished", ending(logs_dir, job) if job else "Its run was stopped. Run it again."
+            status, cause = "unfinished", ending(logs_dir / logs, job) if job else "Its run was stopped. Run it again."
         records[label] = replace(record, status=status, error=cause)
     return Survey([records[label] for label in sorted(records)], jobs, warnings)

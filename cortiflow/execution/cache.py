@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
@@ -53,3 +54,12 @@ def keep_once(cached: Path, published: Path) -> None:
         if is_sealed(cached.parent) and cached.stat().st_size > _LARGE and not published.is_symlink():
             with files.replacing(cached) as link:
                 link.symlink_to(os.path.relpath(published.parent.resolve() / published.name, cached.parent.resolve()))
+
+
+def take_back(work: Path, replaced: Container[Path]) -> None:
+    """Before published files are replaced, copy them to the nodes that link to them, such as an earlier method's."""
+    for link in work.rglob("*"):
+        with suppress(OSError):  # that node is then computed again
+            if link.is_symlink() and link.resolve() in replaced:
+                with files.replacing(link) as copy:
+                    shutil.copyfile(link, copy)

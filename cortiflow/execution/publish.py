@@ -20,6 +20,7 @@ from cortiflow.quality.verdict import with_quality_flags, without_quality_flags
 from cortiflow.reports.figure_store import archive_of, read_figures
 from cortiflow.settings import STAGES, Settings
 from cortiflow.version import __version__
+from cortiflow.workflows.scan import work_folder
 
 _STRUCTURES = [name for names in STRUCTURES.values() for name in names]
 
@@ -73,6 +74,8 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
     staged |= {record.figures_path(output_dir): archive_of(figures), record.path(output_dir): record.as_json()}
     for folder in {path.parent for path in staged}:
         files.remove_partials(folder, {path.name for path in (*places.values(), *staged)})
+    if replaced := {places[name].resolve() for name in (*written, *removed) if now[name]}:
+        cache.take_back(work_folder(scan, settings), replaced)
     with files.all_or_none(staged, in_parallel):
         # After a kill among the renamings, either content is ours.
         either = {name: {"sha256": new[name], "before": now[name]} for name in written}

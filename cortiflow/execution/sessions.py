@@ -18,7 +18,8 @@ from cortiflow.execution.locks import locked
 from cortiflow.execution.plugin import InProcessPlugin, OnNode
 from cortiflow.interfaces import SubjectTemplate
 from cortiflow.settings import Settings
-from cortiflow.workflows.scan import cached_workflow, init_scan_wf
+from cortiflow.workflows.cached import cached_workflow
+from cortiflow.workflows.scan import init_scan_wf
 from cortiflow.workflows.sessions import Base
 
 

@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from cortiflow.algorithms.numerics.threads import Crew, Task
-from cortiflow.bids_specs.scans import Scan
 from cortiflow.execution.failure import failed_record
 from cortiflow.execution.heap import keep_freed_memory
+from cortiflow.execution.job import Job
 from cortiflow.settings import Settings
 
 # A threaded BLAS would sum in another order for each thread count, and change the last digits.
@@ -24,7 +24,7 @@ _ONE_BLAS_THREAD = dict.fromkeys(
 
 
 class Worker:
-    """Send its pipe a scan and a number of threads, or None and more threads for the scan that it has.
+    """Send its pipe a job and a number of threads, or None and more threads for the job that it has.
 
     It answers with notices and progress, and last a Record.
     """
@@ -81,23 +81,23 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
     os.environ.setdefault(kernel_cache.LAST_RESORT, str(settings.work_dir))
     kernel_cache.on_compile.append(announce_compiling)
     kernel_cache.on_wait.append(start_helper)
-    jobs = queue.SimpleQueue[tuple[Scan, Crew] | None]()
+    jobs = queue.SimpleQueue[tuple[Job, Crew] | None]()
     threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
     with suppress(ConnectionError):
-        for scan, crew in iter(jobs.get, None):
+        for job, crew in iter(jobs.get, None):
             try:
-                record = process_scan(scan, settings, crew, lambda *progress: send(progress), send)
+                record = process_scan(job.scan, job.settings, crew, lambda *progress: send(progress), send)
             except OSError as error:  # not even the record could be written
-                record = failed_record(scan, settings, error)
+                record = failed_record(job.scan, job.settings, error)
             send(record)
 
 
-def _listen(pipe: Connection, jobs: queue.SimpleQueue[tuple[Scan, Crew] | None]) -> None:
+def _listen(pipe: Connection, jobs: queue.SimpleQueue[tuple[Job, Crew] | None]) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
-            scan, threads = pipe.recv()
-            if scan:
-                jobs.put((scan, crew := Crew(threads)))
+            job, threads = pipe.recv()
+            if job:
+                jobs.put((job, crew := Crew(threads)))
             crew.grow(threads)
     jobs.put(None)
 

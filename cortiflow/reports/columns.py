@@ -104,7 +104,11 @@ COLUMNS: dict[str, Columns] = {
         "contrast": _IDENTITY["contrast"],
     },
     "overlap": _IDENTITY | _SCORES,
-    "compare": {"method": ("The folder of derivatives", None), "scan": _IDENTITY["scan"], **_SCORES},
+    "compare": {
+        "method": ("The folder of derivatives, which a sweep names for its method", None),
+        "scan": _IDENTITY["scan"],
+        **_SCORES,
+    },
 }
 
 # What the reports call a column, and the decimals that they show.

@@ -102,9 +102,10 @@ def section(vertices: FloatArray, faces: IntArray, colour: str) -> Layer:
     return paint
 
 
-def fill(mask: BoolArray, colour: str) -> Layer:
+def fill(mask: BoolArray, colour: str, opacity: float = 1.0) -> Layer:
     def paint(cut: Cut, pixels: NDArray[np.uint8]) -> None:
-        _colour_in(pixels, cut.of(mask, smooth=False) > 0, COLOURS[colour])
+        inside = cut.of(mask, smooth=False) > 0
+        _colour_in(pixels, inside, (1 - opacity) * pixels[inside] + np.multiply(opacity, COLOURS[colour]))
 
     return paint
 
@@ -121,16 +122,18 @@ def _colour_in(pixels: NDArray[np.uint8], where: BoolArray, colours: Any) -> Non
     pixels.reshape(-1, 3)[np.flatnonzero(where)] = colours
 
 
-def draw_mosaic(path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer] = (), *, small: bool = False) -> str:
-    """Rows of axial, coronal and sagittal slices; if `small`, one row of one slice each."""
-    zoom = (_WIDTH * 0.6 if small else _WIDTH) / max(grey.shape)
+def draw_mosaic(
+    path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer] = (), *, small: bool = False, width: int = 0
+) -> str:
+    """Rows of axial, coronal and sagittal slices; if `small`, one row of one slice each. `width` is a slice's."""
+    zoom = (width or (_WIDTH * 0.6 if small else _WIDTH)) / max(grey.shape)
     rows = [[(2, 0.56), (1, 0.56), (0, 0.38)]] if small else [[(axis, at) for at in _PLACES] for axis in (2, 1, 0)]
     tiles = [[_tile(Cut(axis, int(at * grey.shape[axis]), zoom), grey, layers) for axis, at in row] for row in rows]
-    width, heights = max(tile.width for row in tiles for tile in row), [max(t.height for t in row) for row in tiles]
-    sheet = Image.new("RGB", (width * len(rows[0]), sum(heights)))
+    pitch, heights = max(tile.width for row in tiles for tile in row), [max(t.height for t in row) for row in tiles]
+    sheet = Image.new("RGB", (pitch * len(rows[0]), sum(heights)))
     for index, row in enumerate(tiles):
         for column, tile in enumerate(row):
-            sheet.paste(tile, (column * width + (width - tile.width) // 2, sum(heights[:index])))
+            sheet.paste(tile, (column * pitch + (pitch - tile.width) // 2, sum(heights[:index])))
     return save_picture(path, sheet)
 
 

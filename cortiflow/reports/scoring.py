@@ -1,5 +1,6 @@
 """A result beside its truth, on the truth's grid."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,11 +76,11 @@ def score_structures(result: LabelFile, truth: LabelFile) -> list[dict[str, Any]
 
 
 def score_scan(
-    results_dir: Path, truth_dir: Path, folder: Path | str, name: str
+    results_dir: Path, truth_dir: Path, folder: Path | str, name: str, only: Collection[str] | None = None
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """A row for each structure that both folders hold of a scan, and what went wrong."""
+    """A row for each structure that both folders hold of a scan, and what went wrong. `only` names whole kinds."""
     rows, problems = [], []
-    for kind in STRUCTURES:
+    for kind in (kind for kind, names in STRUCTURES.items() if only is None or names[0] in only):
         result, truth = (find_label_file(root, folder, name, kind) for root in (results_dir, truth_dir))
         try:
             if result and truth:

@@ -58,18 +58,3 @@ def overlap_summary(overlap: pd.DataFrame) -> str:
     summary.insert(0, "scans", by_structure.size())
     summary.insert(2, "worst_dice", by_structure["dice"].min())
     return str(summary.reset_index().to_string(index=False, float_format="%.3f", na_rep="n/a"))
-
-
-def comparison_summary(scores: pd.DataFrame) -> str:
-    """Mean and SD of each method, over the scans that all methods with that structure have."""
-    lines = []
-    for structure, rows in scores.groupby("structure", sort=False):
-        common = rows[rows.groupby("scan")["method"].transform("size") == rows["method"].nunique()]
-        for method in rows["method"].unique():
-            own = common[common["method"] == method][list(METRICS)].astype(float)
-            line = {"structure": structure, "method": method, "scans": len(own)}
-            for name, digits in (("dice", 3), ("jaccard", 3), ("tp", 1), ("fp", 1), ("fp_of_result", 1)):
-                spread = f" +/- {own[name].std():.{digits}f}" if len(own) > 1 else ""
-                line[name] = f"{own[name].mean():.{digits}f}{spread}".replace("nan", "n/a")
-            lines.append(line | {"worst_dice": own["dice"].min()})
-    return str(pd.DataFrame(lines).to_string(index=False, float_format="%.3f", na_rep="n/a"))

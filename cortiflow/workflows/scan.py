@@ -13,6 +13,7 @@ from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.interfaces.base import Step
 from cortiflow.settings import ASYMMETRIC_TEMPLATE, STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
+from cortiflow.workflows.cached import cached_workflow
 from cortiflow.workflows.sessions import Base, init_session_cortex_wf
 from cortiflow.workflows.stages import (
     SPHERE,
@@ -30,17 +31,6 @@ Part = Any  # a stage or a node
 
 def work_folder(scan: Scan, settings: Settings) -> Path:
     return settings.work_dir / scan.label.replace("+", "-")  # Nipype allows no plus in a name
-
-
-def cached_workflow(folder: Path) -> Workflow:
-    workflow = Workflow(folder.name, base_dir=str(folder.parent))
-    workflow.config["execution"] = {
-        "hash_method": "content",
-        "use_relative_paths": True,  # so that a work folder can move
-        "remove_unnecessary_outputs": False,  # or adding a stage would change the hash of those before it
-        "create_report": False,
-    }
-    return workflow
 
 
 def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: Base | None = None) -> Workflow:

@@ -1,8 +1,14 @@
+import base64
+import io
+import re
+
 import nibabel as nb
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
+from cortiflow.reports.palette import COLOURS
 from validation.support import cortiflow, make_bids
 
 ANAT = "sub-1/anat/sub-1_"
@@ -64,3 +70,22 @@ def test_any_truth_gives_the_scores_worked_by_hand(tmp_path, kind):
 def test_an_unusable_truth_is_explained(tmp_path, files, status, message):
     run, _ = compare(tmp_path, files)
     assert (run.returncode, message in run.stderr) == (status, True)
+
+
+def test_the_page_of_any_folders_has_means_a_plot_and_each_kind_of_error_in_its_colour(tmp_path):
+    for name, shifts in (("exact", (0, 0)), ("shifted", (-1, -2)), ("truth", (0, 0))):
+        files = {f"sub-{n}/anat/sub-{n}_dseg.nii": image(np.roll(LABELS, by, axis=0)) for n, by in enumerate(shifts)}
+        make_bids(tmp_path / name, files)
+    outputs = ("--output", tmp_path / "page.html", "--output", tmp_path / "scores.tsv")
+    run = cortiflow("compare", tmp_path / "exact", tmp_path / "shifted", "--truth", tmp_path / "truth", *outputs)
+    assert (run.returncode, (tmp_path / "scores.tsv").is_file()) == (0, True), run.stderr
+    grey = (tmp_path / "page.html").read_text().split('<section id="GM">')[1].split("</section>")[0]
+    assert "0.625 ± 0.177" in grey  # of 0.75 and 0.5
+    assert grey.count("<circle") == 4
+    pictures = dict(re.findall(r'Errors of (\w+) in the GM of sub-1" src="data:image/jpeg;base64,([^"]+)', grey))
+    shown = {}
+    for method, text in pictures.items():
+        pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(text))), float)
+        colours = {"found": 0.4 * np.array(COLOURS["found"]), "false": COLOURS["false"], "missed": COLOURS["missed"]}
+        shown[method] = {name for name, rgb in colours.items() if (np.abs(pixels - rgb).max(axis=2) < 15).sum() > 50}
+    assert shown == {"exact": {"found"}, "shifted": {"found", "false", "missed"}}

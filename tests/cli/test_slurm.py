@@ -160,3 +160,20 @@ def test_a_dry_run_writes_nothing_and_paths_stay_text_in_its_script(finished_stu
 )
 def test_chunks_keep_the_array_within_its_limit(subjects, wanted, limit, size):
     assert chunk_size(subjects, wanted, limit) == size
+
+
+@pytest.mark.parametrize("damaged", [True, pytest.param(False, marks=pytest.mark.thorough)])
+def test_a_sweep_runs_as_one_array_and_a_last_job_writes_its_page(cluster, finished_study, tmp_path, damaged):
+    bids, out = (
+        copies_of_the_head(finished_study, tmp_path / ODD / "bids", ["demo"] * (not damaged)),
+        tmp_path / ODD / "out",
+    )
+    if damaged:
+        make_bids(bids, {"sub-demo/anat/sub-demo_T1w.nii": b"damaged"})
+    words = ("sweep", bids, out, "--truth", finished_study / "bids/derivatives/truth", *SMALL, "--slurm", "--nprocs", 1)
+    run = cortiflow(*words, "--wait")
+    assert (run.returncode, run.stderr) == (int(damaged), "")
+    assert run.stdout.count(f": {1 - damaged} done, 0 running, 0 queued, {int(damaged)} failed") == 17
+    assert len(pd.read_csv(out / "sweep.tsv", sep="\t")) == (0 if damaged else 33)
+    assert (out / "sweep.html").read_text().count("the file is truncated") == 17 * damaged
+    assert f"and {int(damaged)} are to run" in cortiflow(*words, "--dry-run").stderr

@@ -51,6 +51,17 @@ def test_another_method_reruns_its_own_nodes_and_leaves_nothing_stale(study):
     assert set(derivatives(study / "out")) == {"desc-brain_mask.nii.gz", "desc-brain_mask.json"}
 
 
+def test_going_back_to_an_earlier_method_recomputes_nothing(finished_study, tmp_path, expected):
+    study = shutil.copytree(finished_study, tmp_path / "moved", symlinks=True)
+    assert "classify" in rerun(study, "--as-published", "dual-front", "--until", "tissue")
+    other = derivatives(study / "out")
+    assert (rerun(study), derivatives(study / "out")) == (set(), expected)
+    assert (rerun(study, "--as-published", "dual-front", "--until", "tissue"), derivatives(study / "out")) == (
+        set(),
+        other,
+    )
+
+
 def test_a_parameter_reruns_the_nodes_after_it_and_the_stored_settings_repeat_that(study, expected):
     (study / "mine.toml").write_text("[coupled]\nsmoothing = 0.3\n")
     assert rerun(study, "--config", study / "mine.toml") == FROM_SURFACES

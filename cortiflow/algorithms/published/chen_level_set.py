@@ -29,7 +29,7 @@ def level_set_surfaces(memberships: FloatArray, voxel_mm: float, *, operator: bo
     on_inner, on_outer = (likelihood * operator for likelihood in local_operator(memberships))
     smooth = gaussian(memberships[WM], _BLUR_MM, (voxel_mm,) * 3)  # section 2.5
     body, shrink = fill_holes(largest_component(smooth > 0.5)), np.float32(_SHRINK_MM / voxel_mm)
-    start = signed_arrival(np.where(body == (smooth > 0.5), 0.5 - smooth, 0.5 - body), BAND + shrink, BAND)
+    start = signed_arrival(np.where(body == (smooth > 0.5), 0.5 - smooth, 0.5 - body), BAND + float(shrink), BAND)
     fronts = (
         (start + shrink, _speed(on_inner, _HALF_SPEED_INNER)),
         (start, np.maximum(_speed(on_outer, _HALF_SPEED_OUTER), _LEAST_OUTER_SPEED)),

@@ -6,11 +6,12 @@ from cortiflow.algorithms.cortex.fill import Filled
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
 from cortiflow.algorithms.cortex.topology import make_ball
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
-from cortiflow.algorithms.numerics.morphology import fill_holes, largest_component
+from cortiflow.algorithms.numerics.morphology import dilate, fill_holes, largest_component
 from cortiflow.algorithms.types import FloatArray
 from cortiflow.errors import ScanError
 
 BAND = 2.5  # voxels
+_COATING_MM = 2.0  # cortex may lie on a deep structure itself, as the entorhinal does on the hippocampus
 
 
 def as_memberships(fractions: FloatArray) -> FloatArray:
@@ -28,8 +29,9 @@ def enclosed_shares(whole: Boundaries, filled: Filled, voxel_mm: float) -> Float
 def of_hemisphere(whole: Boundaries, hemisphere: Hemisphere, voxel_mm: float) -> Boundaries:
     """Its part of the whole brain's level sets. The inner one holds the deep structures too, and is a ball."""
     medial = np.where(hemisphere.start, np.float32(-0.5), np.float32(0.5))
+    deep = hemisphere.start & dilate(hemisphere.start & ~hemisphere.cortical, _COATING_MM, (voxel_mm,) * 3)
     inner, outer = (
-        np.where(hemisphere.cortical, phi[hemisphere.box] / np.float32(voxel_mm), medial)
+        np.where(hemisphere.cortical & ~deep, phi[hemisphere.box] / np.float32(voxel_mm), medial)
         for phi in (whole.white, whole.pial)
     )
     if not (body := fill_holes(largest_component(inner < 0, connectivity=18))).any():

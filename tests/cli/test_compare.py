@@ -74,7 +74,8 @@ def test_an_unusable_truth_is_explained(tmp_path, files, status, message):
 
 def test_the_page_of_any_folders_has_means_a_plot_and_each_kind_of_error_in_its_colour(tmp_path):
     for name, shifts in (("exact", (0, 0)), ("shifted", (-1, -2)), ("truth", (0, 0))):
-        files = {f"sub-{n}/anat/sub-{n}_dseg.nii": image(np.roll(LABELS, by, axis=0)) for n, by in enumerate(shifts)}
+        as_a_head = (image(np.roll(LABELS, by, axis=0), np.diag([10.0, 10, 10, 1])) for by in shifts)
+        files = {f"sub-{n}/anat/sub-{n}_dseg.nii": labels for n, labels in enumerate(as_a_head)}
         make_bids(tmp_path / name, files)
     outputs = ("--output", tmp_path / "page.html", "--output", tmp_path / "scores.tsv")
     run = cortiflow("compare", tmp_path / "exact", tmp_path / "shifted", "--truth", tmp_path / "truth", *outputs)

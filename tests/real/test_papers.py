@@ -65,4 +65,4 @@ def test_chos_mask_on_hard_phantoms(run, subject, floor):
 def test_lis_fronts_in_the_true_mask(run, floors):
     done = run("dual-front", options=("--until", "tissue", "--edits", truth_of("brainweb")))
     dice = done.scores.loc["n3rf20", ["gm_dice", "wm_dice"]]
-    assert (dice / (2 - dice) >= floors).all()
+    assert (dice / (2 - dice) >= list(floors)).all()

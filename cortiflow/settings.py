@@ -29,6 +29,7 @@ SPACES = ("anat", "T1w", "fsaverage5", *VOLUME_SPACES, *SURFACE_SPACES)  # the f
 SUFFIXES = ("T1w", "T2w", "PDw", "FLAIR")
 REFINERS = ("FLAIR", "T2w")
 STAGES = ("mask", "tissue", "structures", "cortex")
+THICKEST_SLICE_MM = 2.01  # for surfaces: a voxel must be thinner than the cortex, and headers round
 CONFIG_FORMAT = 1
 
 Parameters = Mapping[str, Mapping[str, Any]]  # by method, then by name

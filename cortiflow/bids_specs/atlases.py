@@ -12,10 +12,11 @@ import nibabel as nb
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiflow.bids_specs.spreadsheets import number, read_table
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles, find_pair, is_surface_atlas
-from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import UsageError
+from cortiflow.formats.headers import check_length
+from cortiflow.formats.spreadsheets import number, read_table
+from cortiflow.formats.text import TextError
 
 DESIKAN = "desikan"
 BUILT_IN = {
@@ -101,7 +102,8 @@ def find_atlas(choice: str) -> AtlasFiles | SurfaceAtlasFiles:
 def read_atlas(volume: Path, table: Path) -> Atlas:
     """Regions that an optional `structure` column calls subcortex, as abagen's does, are left out."""
     try:
-        image: Any = nb.squeeze_image(nb.load(volume))
+        check_length(stored := nb.load(volume))
+        image: Any = nb.squeeze_image(stored)
         data = image.get_fdata()
     except Exception as error:  # nibabel passes on whatever its decompressor raises
         raise UsageError(f"The atlas {volume} cannot be read ({error}). Give a NIfTI label volume.") from error

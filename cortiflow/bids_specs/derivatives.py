@@ -7,8 +7,8 @@ from typing import Any
 from urllib.parse import unquote, urlparse
 
 from cortiflow import files
-from cortiflow.bids_specs.text import TextError, read_json_object
 from cortiflow.errors import UsageError
+from cortiflow.formats.text import TextError, read_json_object
 from cortiflow.version import __version__
 
 # A derivative's file name is the scan's name merged with one of these tails.
@@ -62,6 +62,7 @@ _REQUIRED_METADATA: dict[str, dict[str, object]] = {
 _NAME = "Cortiflow derivatives of "
 _NOT_BIDS = ("/group", "log", "*.html", "*_hemi-*", "*_xfm.*", "*.dscalar.nii", "*_space-fsLR_*")
 FREESURFER, SMRIPREP = Path("sourcedata", "freesurfer"), Path("sourcedata", "smriprep")
+SMRIPREP_FIRST = Path("sourcedata", "smriprep-first")  # links to each subject's first visit in there
 FOR_SMRIPREP = "smriprep:"  # starts the name of an output that lies there
 
 

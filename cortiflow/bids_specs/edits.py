@@ -36,6 +36,11 @@ _WORDS = {  # in a file's name, they show which edit is meant
 _READABLE = re.compile(r"[^.].*\.(nii(\.gz)?|mgz|tsv|csv|txt)", re.IGNORECASE)
 
 
+def is_edit(file_name: str) -> bool:
+    """Among the files that results are made from, only edits end like this."""
+    return file_name.removesuffix(".gz").endswith(("_mask.nii", "_dseg.nii", "_roi.nii", SEEDS))
+
+
 def _runs(scan: Scan) -> list[Scan]:
     return [replace(scan, path=path, name=path.name.rpartition("_")[0], runs=()) for path in scan.runs]
 

@@ -34,9 +34,3 @@ def with_sessions_joined(scans: Sequence[Scan], mates: Sequence[Scan] = ()) -> l
         series[scan.subject, scan.suffix].append(scan)
     repeated = {key: tuple(own) for key, own in series.items() if len({scan.folder for scan in own}) > 1}
     return [replace(scan, sessions=repeated.get((scan.subject, scan.suffix), ())) for scan in scans]
-
-
-def with_one_reference(scans: Sequence[Scan]) -> list[Scan]:
-    """Each subject's first T1w."""
-    firsts = {scan.subject: scan for scan in reversed(scans) if scan.suffix == "T1w"}
-    return [replace(scan, reference=firsts.get(scan.subject) is scan) for scan in scans]

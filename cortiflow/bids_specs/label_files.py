@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from cortiflow.algorithms.structures.labels import CORTICES, NUMBERS
 from cortiflow.bids_specs.names import spellings
 from cortiflow.bids_specs.scans import folder_of
-from cortiflow.bids_specs.spreadsheets import number, read_table
-from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import ScanError
-from cortiflow.formats.headers import placement
+from cortiflow.formats.headers import check_length, placement
+from cortiflow.formats.spreadsheets import number, read_table
+from cortiflow.formats.text import TextError
 
 STRUCTURES = {  # in each kind of file
     "mask": ("mask",),
@@ -154,6 +154,7 @@ def _tissue_numbers(table: Path, labels: NDArray[Any], path: Path) -> dict[str, 
 def _read(path: Path) -> tuple[NDArray[Any], NDArray[Any]]:
     try:
         image: Any = nb.load(path)
+        check_length(image)
         labels = np.asanyarray(image.dataobj)
         labels = labels.reshape(labels.shape[:3])
         affine, _ = placement(image)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cortiflow.bids_specs.spreadsheets import read_table
-from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import UsageError
+from cortiflow.formats.spreadsheets import read_table
+from cortiflow.formats.text import TextError
 
 RATINGS = "ratings.tsv"
 _UNRATED = ("", "n/a")

@@ -14,6 +14,7 @@ import orjson
 
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import FREESURFER
+from cortiflow.bids_specs.edits import is_edit
 from cortiflow.bids_specs.scans import Scan, folder_of
 from cortiflow.settings import result_settings
 from cortiflow.version import __version__
@@ -51,6 +52,9 @@ class Record:
     kept: list[str] = field(default_factory=list)  # outputs that were not written, as others' files have their names
     notices: list[str] = field(default_factory=list)  # what the last run removed, or no longer applied
     smriprep_files: list[str] = field(default_factory=list)  # each starts with FOR_SMRIPREP
+    edits_dir: str | None = None  # where its edits were looked for: "" if nowhere, and None if that is not known
+    had_freesurfer: bool = False  # whether its FreeSurfer folder has ever been ours, whatever else lies there now
+    for_fmriprep: bool = False  # whether it was to stand for its visit
 
     @classmethod
     def of(cls, scan: Scan) -> "Record":
@@ -66,6 +70,11 @@ class Record:
         return self.name.split("_")[0]
 
     @property
+    def visit(self) -> str:
+        """Its subject and session alone."""
+        return "_".join(Path(self.folder).parts[:-1])
+
+    @property
     def label(self) -> str:
         return f"{self.name}_{self.suffix}"
 
@@ -79,6 +88,11 @@ class Record:
         return [name.removeprefix("edit ") for name in self.inputs if name.startswith("edit ")]
 
     @property
+    def is_edited(self) -> bool:
+        """By its own edits, or through its template by another visit's."""
+        return any(map(is_edit, self.inputs))
+
+    @property
     def scan_files(self) -> dict[str, dict[str, Any]]:
         """The file that it was made from, or the runs that were averaged, by name and with their checksums."""
         runs = {
@@ -86,12 +100,6 @@ class Record:
         }
         runs = {name: stamp for name, stamp in runs.items() if " " not in name}
         return {Path(self.source).name: self.inputs.get("scan", {})} | runs if self.source else {}
-
-    @property
-    def partner_files(self) -> dict[str, dict[str, Any]]:
-        """The scans of other contrasts that joined its fit, by name and with their checksums."""
-        steps = (step for step in self.steps.values() if step.get("method") == "Coregister")
-        return {step["source"]: self.inputs.get(f"scan {step['other_contrast']}", {}) for step in steps}
 
     @property
     def template_files(self) -> dict[tuple[str, str], str]:

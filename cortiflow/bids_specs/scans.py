@@ -16,7 +16,7 @@ _CONTRASTS = {"T1w": "T1w", "T2w": "T2w", "PDw": "PDw", "UNIT1": "T1w", "FLAIR":
 _FILE_NAME = re.compile(
     rf"(?P<entities>sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(?P<suffix>{'|'.join(_CONTRASTS)})\.nii(?:\.gz)?"
 )
-_FORMATS = ("nii", "mgz", "mgh", "mnc")
+_FORMATS = ("nii", "mgz", "mgh", "mnc", "hdr", "img")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Scan:
     runs: tuple[Path, ...] = ()  # the files whose average it is; `path` is the first
     sessions: tuple["Scan", ...] = ()  # all scans of its subject's template, itself among them
     partners: tuple["Scan", ...] = ()  # its session's scans of other contrasts, which join its fit
-    reference: bool = True  # whether it stands for its subject, where another program takes one scan only
+    reference: bool = True  # whether it stands for its visit, where another program takes one scan only
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -42,6 +42,10 @@ class Scan:
     @property
     def subject(self) -> str:
         return self.folder.parts[0]
+
+    @property
+    def sidecar(self) -> Path:
+        return self.path.with_name(self.path.name.split(".")[0] + ".json")
 
     def file(self, root: Path, tail: str) -> Path:
         """The derivative that ends in `tail`, in the data set at `root`."""
@@ -75,8 +79,9 @@ def lone_scan(path: Path, suffix: str | None = None, participant: str | None = N
     """A file outside any data set. A BIDS name is kept; any other becomes the participant's label."""
     stem = re.sub(rf"\.({'|'.join(_FORMATS)})(\.gz)?$", "", path.name, flags=re.IGNORECASE)
     if stem == path.name:
+        first = "Unpack DICOM files with gunzip, and give" if path.suffix == ".gz" else "For DICOM, give"
         raise UsageError(
-            f"{path} is not named like a NIfTI, MGZ or MINC file. Give a DICOM folder whole, for dcm2niix."
+            f"{path} is not named like a NIfTI, MGZ or MINC file. {first} their whole folder, for dcm2niix."
         )
     if not (path.is_file() or path.is_symlink()):
         raise UsageError(f"{path} does not exist. Check the path.")
@@ -172,6 +177,8 @@ def _scans_in(folder: Path, bids_dir: Path, warnings: list[str]) -> list[Scan]:
         if not match or not f"{match['entities']}_".startswith("_".join(relative.parts[:-1]) + "_"):
             if re.fullmatch(rf"[^.].*({'|'.join(_CONTRASTS)})\.nii(\.gz)?", path.name, re.IGNORECASE):
                 warnings.append(f"{path} is skipped: {_fault_of(path.name, relative)}.")
+            elif re.fullmatch(rf"[^.].*({'|'.join(_CONTRASTS)})\.hdr(\.gz)?", path.name):
+                warnings.append(f"{path} is skipped: BIDS has no pairs. Save it as one .nii, or use cortiflow scan.")
         elif entities_of(match["entities"]).get("part", "mag") == "mag":
             twin = paths.setdefault((match["entities"], match["suffix"]), path)
             if twin != path:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cortiflow.algorithms.structures.labels import STRUCTURES, Label
-from cortiflow.bids_specs.spreadsheets import number, read_table
-from cortiflow.bids_specs.text import TextError
 from cortiflow.errors import ScanError
+from cortiflow.formats.spreadsheets import number, read_table
+from cortiflow.formats.text import TextError
 
 _COLUMNS = {
     "x": ["x"],

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from dateutil import parser
 
-from cortiflow.bids_specs.spreadsheets import MissingColumnsError, number, read_table
-from cortiflow.bids_specs.text import TextError
+from cortiflow.formats.spreadsheets import MissingColumnsError, number, read_table
+from cortiflow.formats.text import TextError
 
 _SESSION = ["session_id", "session id", "session", "ses"]
 PARTICIPANT = [

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cortiflow.bids_specs.scans import Scan
-from cortiflow.bids_specs.spreadsheets import read_table
-from cortiflow.bids_specs.text import TextError, read_json_object
 from cortiflow.errors import UsageError
+from cortiflow.formats.spreadsheets import read_table
+from cortiflow.formats.text import TextError, read_json_object
 
 
 def check_dataset(bids_dir: Path, *, skip_validation: bool = False) -> None:
@@ -26,8 +26,8 @@ def harmless_faults(bids_dir: Path, scans: Sequence[Scan], *, whole: bool) -> li
     """A warning for each fault. The list of participants is read only if the `whole` data set is processed."""
     faults = _json_faults(bids_dir / "dataset_description.json", "Name", "BIDSVersion")
     for scan in scans:
-        if (sidecar := scan.path.with_name(scan.path.name.split(".")[0] + ".json")).is_file():
-            faults += _json_faults(sidecar)
+        if scan.sidecar.is_file():
+            faults += _json_faults(scan.sidecar)
     if whole and (table := bids_dir / "participants.tsv").is_file():
         faults += _participant_faults(table, scans)
     return [f"{fault} This does not concern Cortiflow." for fault in faults]

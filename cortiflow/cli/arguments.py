@@ -5,9 +5,9 @@ from dataclasses import fields
 from typing import Any
 
 from cortiflow.bids_specs.filters import parse_filters
-from cortiflow.bids_specs.text import TextError, read_json_object
 from cortiflow.cli.config import read_config
 from cortiflow.errors import UsageError
+from cortiflow.formats.text import TextError, read_json_object
 from cortiflow.limits import usable_cores
 from cortiflow.settings import METHODS, PUBLISHED, Settings
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from cortiflow.bids_specs.filters import parse_filters
-from cortiflow.bids_specs.text import TextError, read_text
 from cortiflow.cli.parser import study_parser
 from cortiflow.errors import UsageError, suggestion
+from cortiflow.formats.text import TextError, read_text
 from cortiflow.settings import CONFIG_FORMAT, TUNABLE
 
 _NOT_OPTIONS = ("help", "version", "config")

@@ -16,13 +16,13 @@ from cortiflow.bids_specs.records import Record, read_record
 from cortiflow.bids_specs.scans import entities_of
 from cortiflow.bids_specs.sessions import session_years
 from cortiflow.bids_specs.staleness import with_stale_marked
-from cortiflow.bids_specs.text import TextError
 from cortiflow.bids_specs.validation import check_dataset
 from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
 from cortiflow.execution.locks import locked
 from cortiflow.exports.wide import write_wide_tables
+from cortiflow.formats.text import TextError
 from cortiflow.quality.verdict import concern, verdict
 from cortiflow.reports import tables
 from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
@@ -57,8 +57,7 @@ def _smooth(records: Sequence[Record], settings: Settings) -> list[str]:
         with locked(path):
             stored = read_record(path)
             try:
-                if add_smoothed(stored, settings.output_dir, settings.smooth_mm):
-                    stored.save(settings.output_dir)
+                add_smoothed(stored, settings.output_dir, settings.smooth_mm)
             except Exception as error:  # nibabel passes on whatever its parser raises
                 problems.append(f"the maps of {stored.label} cannot be smoothed ({error}). Run its scan again.")
     return problems
@@ -115,6 +114,8 @@ def _changes_table(records: Sequence[Record], bids_dir: Path) -> tuple[pd.DataFr
                 "Run them together, with --longitudinal and no --session-label."
             )
         for sessions in templates:
+            if len({record.settings.get("refine-with") for record in sessions}) > 1:
+                _warn(f"the sessions of {subject} were refined with different contrasts, which looks like change.")
             labels, years = [session_of(record) for record in sessions], {}
             try:
                 years = session_years(bids_dir, subject, labels)
@@ -133,7 +134,7 @@ def _changes_table(records: Sequence[Record], bids_dir: Path) -> tuple[pd.DataFr
 def _participants(records: Sequence[Record], bids_dir: Path) -> Participants:
     subjects = sorted({record.subject for record in records})
     try:
-        found = read_participants(bids_dir, subjects)
+        found = read_participants(bids_dir, subjects, _warn)
     except TextError as error:
         _warn(f"the tables and plots lack the participants' data: {error}")
         return {}
@@ -153,7 +154,9 @@ def _chosen_records(settings: Settings) -> list[Record]:
     records = [
         record
         for record in with_stale_marked(
-            survey(settings.output_dir, settings.participant_labels, with_outputs=False).records, settings.bids_dir
+            survey(settings.output_dir, settings.participant_labels, with_outputs=False).records,
+            settings.bids_dir,
+            settings.edits_dir,
         )
         if not sessions or entities_of(record.name).get("ses") in sessions
     ]
@@ -197,7 +200,7 @@ def _scans_table(records: Sequence[Record], ratings: Mapping[str, str]) -> pd.Da
             "icv_method": record.steps.get("segment", {}).get("icv_method"),
             "settings": record.settings_digest,
             "version": record.version,
-            "edited": str(bool(record.edits)).lower() if record.status == "done" else None,
+            "edited": str(record.is_edited).lower() if record.status == "done" else None,
         }
         for record in records
     )

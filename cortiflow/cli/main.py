@@ -1,6 +1,7 @@
 """The entry point. Commands are imported when chosen, so that --help is quick."""
 
 import argparse
+import errno
 import signal
 import sys
 import traceback
@@ -25,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             traceback.print_exc()
         known = isinstance(error, UsageError | OSError)
         message = str(error) if known else f"unexpected {type(error).__name__}: {error}. Run again with -v."
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            message += ". Free some space, and run the same command again."
         print(f"cortiflow: error: {message}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
 

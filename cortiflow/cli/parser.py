@@ -54,7 +54,10 @@ def status_parser() -> argparse.ArgumentParser:
 def scan_parser() -> argparse.ArgumentParser:
     parser = _parser("scan", "Process one file that is in no BIDS data set.")
     parser.add_argument(
-        "file", type=options.path, metavar="FILE", help="NIfTI, MGZ or MINC, or a folder of DICOM files"
+        "file",
+        type=options.path,
+        metavar="FILE",
+        help="NIfTI (also a .hdr and .img pair), MGZ or MINC, or a folder of DICOM files",
     )
     parser.add_argument("output_dir", type=options.path, metavar="OUTPUT_DIR", help="where the derivatives go")
     parser.add_argument("--suffix", choices=SUFFIXES, help="its contrast; default: as its name ends, or else T1w")

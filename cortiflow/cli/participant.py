@@ -7,9 +7,10 @@ from importlib.util import find_spec
 from itertools import groupby
 from operator import attrgetter
 
-from cortiflow.bids_specs.derivatives import SMRIPREP, describe_dataset
+from cortiflow.bids_specs.derivatives import SMRIPREP, SMRIPREP_FIRST, describe_dataset
 from cortiflow.bids_specs.edits import all_edits, misnamed_edits
-from cortiflow.bids_specs.groups import with_one_reference, with_runs_merged, with_sessions_joined
+from cortiflow.bids_specs.fmriprep import with_references
+from cortiflow.bids_specs.groups import with_runs_merged, with_sessions_joined
 from cortiflow.bids_specs.records import Record, find_records, read_record
 from cortiflow.bids_specs.scans import Scan, find_scans
 from cortiflow.bids_specs.validation import check_dataset, harmless_faults
@@ -82,13 +83,25 @@ def choose_scans(settings: Settings) -> tuple[list[Scan], list[str]]:
             if settings.session_labels and scan.suffix == "T1w" and not scan.sessions
         ]
     if settings.fmriprep:
-        scans = with_one_reference(scans)
-        warnings += [
-            f"{scan.label} is not written for fMRIPrep, which takes one T1w of a subject. The first is."
-            for scan in scans
-            if scan.suffix == "T1w" and not scan.reference
-        ]
+        scans = with_references(scans)
+        warnings += _advice_for_fmriprep(scans, settings)
     return scans, warnings
+
+
+def _advice_for_fmriprep(scans: Sequence[Scan], settings: Settings) -> list[str]:
+    chosen = {scan.folder: scan for scan in scans if scan.reference}
+    warnings = [
+        f"{scan.label} is not written for fMRIPrep, which takes one T1w of a visit. {chosen[scan.folder].label} is."
+        for scan in scans
+        if scan.suffix == "T1w" and not scan.reference
+    ]
+    subjects = {scan.subject for scan in chosen.values()}
+    if any(len(list((settings.bids_dir / subject).glob("ses-*/anat"))) > 1 for subject in subjects):
+        warnings.append(
+            "a subject has several visits. Give fMRIPrep --subject-anatomical-reference sessionwise, or for one "
+            f"reference of all visits --derivatives anat={settings.output_dir / SMRIPREP_FIRST}"
+        )
+    return warnings
 
 
 def _template_mates(scans: Sequence[Scan], settings: Settings) -> list[Scan]:
@@ -132,9 +145,9 @@ def set_up(scans: Sequence[Scan], settings: Settings) -> list[str]:
         make_writable(settings.work_dir, "work")
         make_writable(settings.output_dir, "output")
         describe_dataset(settings.output_dir, settings.bids_dir)
-        if settings.fmriprep:
-            make_writable(settings.output_dir / SMRIPREP, "output")
-            describe_dataset(settings.output_dir / SMRIPREP, settings.bids_dir)
+        for folder in (SMRIPREP, SMRIPREP_FIRST) if settings.fmriprep else ():
+            make_writable(settings.output_dir / folder, "output")
+            describe_dataset(settings.output_dir / folder, settings.bids_dir)
     return warnings
 
 

@@ -15,13 +15,17 @@ from cortiflow.settings import Settings
 def run_scan(settings: Settings, suffix: str | None, participant: str | None, series: str | None = None) -> int:
     """The file takes the place of the data set in the settings."""
     if settings.bids_dir.is_dir():
-        from cortiflow.cli.dicom import import_series
+        from cortiflow.cli.converted import import_series
 
         settings = replace(
             settings, bids_dir=import_series(settings.bids_dir, settings.output_dir, series, suffix, participant)
         )
     elif series:
         raise UsageError(f"--series chooses among DICOM files, and {settings.bids_dir} is no folder. Leave it out.")
+    elif settings.bids_dir.name.casefold().removesuffix(".gz").endswith((".hdr", ".img")):
+        from cortiflow.cli.converted import import_pair
+
+        settings = replace(settings, bids_dir=import_pair(settings.bids_dir, settings.output_dir, suffix, participant))
     scan = lone_scan(settings.bids_dir, suffix, participant)
     _refuse_to_replace_another(scan, settings)
     warnings = set_up([scan], settings)

@@ -10,10 +10,10 @@ from typing import Any
 
 from cortiflow import files
 from cortiflow.bids_specs.atlases import find_atlases
-from cortiflow.bids_specs.edits import all_edits
 from cortiflow.bids_specs.label_files import STRUCTURES, find_label_file
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
+from cortiflow.bids_specs.sources import source_files
 from cortiflow.code_version import package_version
 from cortiflow.execution.ownership import foreign_files, output_files, untouched_files
 from cortiflow.execution.stored_settings import choice_of_methods
@@ -28,14 +28,8 @@ def fingerprint(settings: Settings) -> str:
 
 def input_files(scan: Scan, settings: Settings) -> dict[str, Path]:
     """Named without their folders, which may move."""
-    inputs = {"scan": scan.path} | {f"edit {path.name}": path for path in all_edits(scan, settings.edits_dir)}
-    inputs |= {f"scan {path.name}": path for path in scan.runs}
-    for other in scan.sessions:
-        paths = (*other.paths, *all_edits(other, settings.edits_dir))
-        inputs |= {f"scan {other.name} {path.name}": path for path in paths if os.access(path, os.R_OK)}
-    inputs |= {f"scan {other.suffix}": other.path for other in scan.partners}
-    if second := scan.second_inversion:
-        inputs["scan inv-2"] = second
+    inputs = source_files(scan, settings.edits_dir)
+    inputs |= {f"sidecar {each.name}": each.sidecar for each in scan.sessions if os.access(each.sidecar, os.R_OK)}
     for atlas in find_atlases(settings.atlases):
         inputs |= dict(zip((f"atlas {atlas.name}", f"names {atlas.name}"), atlas[1:], strict=True))
     for kind in STRUCTURES:
@@ -65,6 +59,8 @@ def sufficient_fingerprints(settings: Settings) -> set[str]:
 
 def is_current(record: Record, scan: Scan, settings: Settings, fingerprints: Container[str]) -> bool:
     if record.status != "done" or record.fingerprint not in fingerprints:
+        return False
+    if record.for_fmriprep != (settings.fmriprep and scan.reference):
         return False
     inputs, untouched = input_files(scan, settings), untouched_files(record, settings.output_dir)
     in_doubt = replace(record, files=[name for name in record.files if name not in untouched])

@@ -14,11 +14,11 @@ import yaml
 from nipype.pipeline import plugins
 from nipype.utils.filemanip import loadpkl
 
-from cortiflow.bids_specs.text import TextError, read_text
 from cortiflow.cluster import slurm_queue
 from cortiflow.errors import ScanError, UsageError, suggestion
 from cortiflow.execution import cache
 from cortiflow.execution.plugin import InProcessPlugin, OnNode, close_gate, in_order
+from cortiflow.formats.text import TextError, read_text
 
 _PLUGINS = ("Linear", "MultiProc", "SLURM", "SLURMGraph", "SGE", "PBS", "LSF", "Condor", "OAR")
 

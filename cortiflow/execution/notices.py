@@ -6,7 +6,7 @@ from pathlib import Path
 from cortiflow.bids_specs.derivatives import FOR_SMRIPREP
 from cortiflow.bids_specs.records import Record
 
-KEPT = "kept_files"
+KEPT, OLD_SUBJECT = "kept_files", "old_freesurfer_subject"
 _MOST_NAMED = 8
 
 
@@ -35,6 +35,13 @@ def of_dropped_edits(record: Record, earlier: Record) -> list[str]:
         for name in earlier.edits
         if name not in record.edits
     ]
+
+
+def of_old_subject(record: Record, output_dir: Path) -> dict[str, str]:
+    return {
+        OLD_SUBJECT: f"the FreeSurfer subject {record.freesurfer_folder(output_dir)} is not of these results, and must "
+        "not be used with them, by fMRIPrep or otherwise. Move it away, and run this again"
+    }
 
 
 def of_kept(names: Sequence[str], record: Record, output_dir: Path) -> dict[str, str]:

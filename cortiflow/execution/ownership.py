@@ -7,12 +7,14 @@ from pathlib import Path
 from cortiflow import files
 from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, SMRIPREP
 from cortiflow.bids_specs.records import Record, read_record
+from cortiflow.bids_specs.scans import folder_of
 
 
 def place_of(name: str, record: Record, output_dir: Path) -> Path:
     """A name with a slash lies in FreeSurfer's subject folder."""
     if name.startswith(FOR_SMRIPREP):
-        return output_dir / SMRIPREP / record.subject / "anat" / Path(name.removeprefix(FOR_SMRIPREP)).name
+        file_name = Path(name.removeprefix(FOR_SMRIPREP)).name
+        return output_dir / SMRIPREP / folder_of(file_name) / file_name
     if "/" not in name:
         return output_dir / record.folder / name
     return record.freesurfer_folder(output_dir).joinpath(*(part for part in name.split("/") if part != ".."))
@@ -38,10 +40,14 @@ def checksum_now(path: Path, stamp: dict[str, str]) -> str | None:
     return files.sha256_unless_known(path, stamp)
 
 
+def others_of_visit(record: Record, output_dir: Path) -> list[Record]:
+    own = record.path(output_dir)
+    return [read_record(path) for path in own.parent.glob("sub-*_*.json") if path != own]
+
+
 def foreign_files(names: Iterable[str], new: dict[str, str], earlier: Record, output_dir: Path) -> list[str]:
     """Those that hold neither what we wrote, nor what we would write now. `new` has the checksums of that."""
-    namesakes = earlier.path(output_dir).parent.glob(f"{earlier.name}_*.json")  # a T2w scan may have had this name
-    writers = [earlier, *(read_record(path) for path in namesakes if path != earlier.path(output_dir))]
+    writers = [earlier, *others_of_visit(earlier, output_dir)]  # one may have had this name, or stood for the visit
     found = []
     for name in names:
         stamps = [writer.outputs.get(name, {}) for writer in writers]
@@ -53,8 +59,13 @@ def foreign_files(names: Iterable[str], new: dict[str, str], earlier: Record, ou
 
 def strangers_subject(wanted: Collection[str], earlier: Record, output_dir: Path) -> list[str]:
     """The files that show another program at work where our first FreeSurfer subject is to go."""
-    if any("/" in name for name in earlier.outputs) or not any("/" in name for name in wanted):
+    if (
+        earlier.had_freesurfer
+        or any("/" in name for name in earlier.outputs)
+        or not any("/" in name for name in wanted)
+    ):
         return []
     folder = earlier.freesurfer_folder(output_dir)
-    names = (path.relative_to(folder).as_posix() for path in folder.glob("[ms]*/**/[!.]*") if path.is_file())
+    paths = (path for part in ("mri", "scripts") for path in (folder / part).rglob("[!.]*"))  # recon-all starts there
+    names = (path.relative_to(folder).as_posix() for path in paths if path.is_file())
     return [name for name in names if name not in wanted]

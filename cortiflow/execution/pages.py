@@ -8,8 +8,9 @@ from cortiflow import files
 from cortiflow.bids_specs.derivatives import raw_dataset
 from cortiflow.bids_specs.records import Record, find_records
 from cortiflow.bids_specs.sessions import session_years
-from cortiflow.bids_specs.text import TextError
+from cortiflow.bids_specs.staleness import with_superseded_marked
 from cortiflow.execution.locks import locked
+from cortiflow.formats.text import TextError
 from cortiflow.reports.changes import in_time_order, joint_sessions, session_of
 from cortiflow.reports.subject_page import write_subject_page
 
@@ -17,7 +18,11 @@ from cortiflow.reports.subject_page import write_subject_page
 def refresh_page(subject: str, output_dir: Path, warn: Callable[[str], None] = print) -> Path:
     with locked((log := output_dir / subject / "log") / "report"):
         files.remove_partials(log, {f"{subject}.html"})
-        records, change_map, ledger = find_records(output_dir, [subject]), None, files.Ledger(log)
+        records, change_map, ledger = (
+            with_superseded_marked(find_records(output_dir, [subject])),
+            None,
+            files.Ledger(log),
+        )
         if sessions := _latest_sessions(records, raw_dataset(output_dir)):
             from cortiflow.reports.standard_maps import draw_change  # numba is slow to import
 

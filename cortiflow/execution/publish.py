@@ -1,6 +1,7 @@
 """Move a finished graph's results into the output folder."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,22 @@ from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, required_metadata, si
 from cortiflow.bids_specs.label_files import STRUCTURES
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
+from cortiflow.bids_specs.sources import recorded_sources
 from cortiflow.execution import cache, notices
-from cortiflow.execution.ownership import checksum_now, foreign_files, output_files, place_of, strangers_subject
+from cortiflow.execution.fmriprep_links import free_name
+from cortiflow.execution.locks import locked
+from cortiflow.execution.ownership import (
+    checksum_now,
+    foreign_files,
+    others_of_visit,
+    output_files,
+    place_of,
+    strangers_subject,
+)
 from cortiflow.execution.plugin import in_order
 from cortiflow.quality.verdict import with_quality_flags, without_quality_flags
 from cortiflow.reports.figure_store import archive_of, read_figures
-from cortiflow.settings import STAGES, Settings
+from cortiflow.settings import Settings
 from cortiflow.version import __version__
 from cortiflow.workflows.scan import work_folder
 
@@ -26,17 +37,27 @@ _STRUCTURES = [name for names in STRUCTURES.values() for name in names]
 
 
 def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: Settings) -> None:
-    """Write the derivatives, their sidecars and the finished record: all of them, or none.
+    """Write the derivatives, their sidecars and the finished record: all of them, or none."""
+    if settings.freesurfer:
+        free_name(record, settings.output_dir)
+    shares_names = settings.fmriprep or earlier.smriprep_files  # with the other scans of its visit
+    with locked(record.path(settings.output_dir).with_name("fmriprep")) if shares_names else nullcontext():
+        _publish(graph, scan, record, earlier, settings)
 
-    Files of the earlier run that this one does not replace stay only if nothing has changed, as when this one
-    merely stopped at an earlier stage.
+
+def _publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: Settings) -> None:
+    """Files of the earlier run that this one does not replace stay only if nothing has changed.
+
+    That is so when this run merely stopped at an earlier stage. The record then still says how they were made.
     """
     output_dir, results = settings.output_dir, {node: node.result for node in in_order(graph)}
     figures = gather(results, record)
     contents = _derivatives(graph, results, scan, record, settings) | _subject_files(results)
-    contents |= _smriprep_files(results, scan.subject)
+    contents |= _smriprep_files(results, record.visit)
     new = dict(zip(contents, in_parallel(files.digest, contents.values()), strict=True))
     leftover = earlier.outputs.keys() - contents.keys()
+    if earlier.smriprep_files:  # another scan may stand for the visit by now
+        leftover -= {name for other in others_of_visit(record, output_dir) for name in other.smriprep_files}
     places = {name: place_of(name, record, output_dir) for name in (*contents, *leftover)}
     now = {name: checksum_now(path, earlier.outputs.get(name, {})) for name, path in places.items()}
 
@@ -44,26 +65,34 @@ def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: S
         {*foreign_files(places, new, earlier, output_dir), *strangers_subject(contents, earlier, output_dir)}
     )
     record.kept, untouched = [name for name in foreign if name not in leftover], set(foreign)
-    if any("/" in name for name in untouched):  # half a subject of ours would spoil the other half
-        untouched |= {name for name in places if "/" in name}
+    subject = {name for name in places if "/" in name}
+    if subject_is_kept := any("/" in name for name in foreign):  # half a subject of ours would spoil the other half
+        untouched |= subject
     written = [name for name in contents if name not in untouched and now[name] != new[name]]
     leftover -= untouched
-    if not (
-        any(not name.endswith(".json") for name in written)
-        or _sources(record) != _sources(earlier)
-        or any(now[name] != earlier.outputs[name]["sha256"] for name in leftover)
-    ):
+    same_results = (
+        bool(earlier.fingerprint)  # a failed run has lost what made them
+        and recorded_sources(record) == recorded_sources(earlier)
+        and all(name.endswith(".json") for name in written)
+    )
+    stays = same_results and all(now[name] == earlier.outputs[name]["sha256"] for name in leftover)
+    if any(name.startswith(FOR_SMRIPREP) for name in leftover) and settings.fmriprep:
+        stays = False  # they lie where this run no longer puts them
+    if subject_is_kept and not _subject_matches(subject, new, earlier, same_results):
+        record.flags |= notices.of_old_subject(record, output_dir)
+    if stays and leftover:
         new |= {name: earlier.outputs[name]["sha256"] for name in leftover}
-        if leftover:
-            _inherit(record, earlier)
-            figures = read_figures(earlier, output_dir) | figures
+        _inherit(record, earlier)
+        figures = read_figures(earlier, output_dir) | figures
     removed = sorted(name for name in leftover - new.keys() if now[name])
 
     record.smriprep_files = sorted(name for name in new.keys() - untouched if name.startswith(FOR_SMRIPREP))
     record.files = sorted(name for name in new.keys() - untouched - {*record.smriprep_files} if "/" not in name)
     record.freesurfer_files = sorted(name for name in new.keys() - untouched if "/" in name)
     record.outputs = {name: {"sha256": digest} for name, digest in new.items() if name not in untouched}
-    record.outputs |= {name: earlier.outputs[name] for name in untouched & earlier.outputs.keys() & contents.keys()}
+    remembered = untouched & earlier.outputs.keys() & {*contents, *subject}
+    record.outputs |= {name: earlier.outputs[name] for name in remembered}
+    record.had_freesurfer = earlier.had_freesurfer or any("/" in name for name in (*earlier.outputs, *record.outputs))
     record.notices = notices.of_removed(removed, record, output_dir) + notices.of_dropped_edits(record, earlier)
     record.flags |= notices.of_kept(foreign, record, output_dir)
     record.flags = with_quality_flags(record)
@@ -94,15 +123,17 @@ def _subject_files(results: Mapping[Any, Any]) -> dict[str, Path]:
     return {path.name.replace("__", "/"): path for path in paths}
 
 
-def _smriprep_files(results: Mapping[Any, Any], subject: str) -> dict[str, Path]:
-    """They are named for the subject alone, so that fMRIPrep never finds two of a kind."""
+def _smriprep_files(results: Mapping[Any, Any], visit: str) -> dict[str, Path]:
+    """They are named for the visit alone, so that fMRIPrep never finds two of a kind."""
     paths = (Path(path) for result in results.values() for path in getattr(result.outputs, "smriprep_files", []))
-    return {f"{FOR_SMRIPREP}{subject}_{path.name}": path for path in paths}
+    return {f"{FOR_SMRIPREP}{visit}_{path.name}": path for path in paths}
 
 
-def _sources(record: Record) -> dict[str, str]:
-    """The content of the scan and of its edits."""
-    return {name: stamp["sha256"] for name, stamp in record.inputs.items() if name.startswith(("scan", "edit "))}
+def _subject_matches(subject: set[str], new: Mapping[str, str], earlier: Record, same_results: bool) -> bool:
+    """Whether a FreeSurfer subject that is kept for the user's changes began as what this run would write."""
+    if made := subject & new.keys():
+        return all(new[name] == earlier.outputs.get(name, {}).get("sha256") for name in made)
+    return same_results and notices.OLD_SUBJECT not in earlier.flags
 
 
 def gather(results: Mapping[Any, Any], record: Record) -> dict[str, bytes]:
@@ -151,10 +182,12 @@ def _runs_left_out(results: Mapping[Any, Any]) -> list[int]:
 
 
 def _inherit(record: Record, earlier: Record) -> None:
-    """Keep the findings of the earlier files that stay."""
-    record.flags = without_quality_flags(earlier.flags) | record.flags
-    record.flags.pop(notices.KEPT, None)
-    record.settings["until"] = max(record.settings["until"], earlier.settings.get("until", "mask"), key=STAGES.index)
+    """Keep the findings of the earlier files that stay, and what made them. That gave this run's files too."""
+    of_files = (notices.KEPT, notices.OLD_SUBJECT)
+    record.flags = {
+        code: text for code, text in without_quality_flags(earlier.flags).items() if code not in of_files
+    } | record.flags
+    record.settings, record.code, record.version = earlier.settings, earlier.code, earlier.version
     record.measures, record.steps = earlier.measures | record.measures, earlier.steps | record.steps
     for rows, earlier_rows, key in (
         (record.regions, earlier.regions, "atlas"),

@@ -19,6 +19,7 @@ from cortiflow.code_version import package_version
 from cortiflow.errors import ScanError
 from cortiflow.execution import freshness
 from cortiflow.execution.failure import describe, failed_record
+from cortiflow.execution.fmriprep_links import refresh_links
 from cortiflow.execution.locks import locked
 from cortiflow.execution.nipype_plugins import OtherPlugin
 from cortiflow.execution.pages import refresh_page
@@ -59,6 +60,7 @@ def process_scan(
                 files.write_text(path.with_suffix(".dot"), as_dot(init_scan_wf(scan, settings)))
             if freshness.is_current(earlier, scan, settings, freshness.sufficient_fingerprints(settings)):
                 record = replace(earlier, recomputed=[], notices=[], run=settings.run_name)
+                record.edits_dir = str(settings.edits_dir or "")
             else:
                 replace(earlier, status="unfinished", error="", run=settings.run_name).save(settings.output_dir)
                 with crew:  # no node goes on after it, even if another has failed
@@ -80,6 +82,9 @@ def process_scan(
             if scan.sessions:
                 prune_template(scan, settings)
     try:
+        if earlier.smriprep_files or record.smriprep_files:
+            for warning in refresh_links(scan.subject, settings.output_dir, settings.bids_dir):
+                on_notice(f"warning: {warning}")
         refresh_page(scan.subject, settings.output_dir, lambda text: on_notice(f"warning: {text}"))
     except OSError as error:
         if record.status == "done":
@@ -116,6 +121,7 @@ def _compute(
     record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
     used = {"refine-with": [other.suffix for other in scan.partners]}
     record.settings, record.code = result_settings(choice_of_methods(settings) | used), package_version()
+    record.edits_dir, record.for_fmriprep = str(settings.edits_dir or ""), settings.fmriprep and scan.reference
     record.inputs = freshness.stamp(freshness.input_files(scan, settings), earlier.inputs)
     graph = init_scan_wf(scan, settings, base=base() if scan.sessions else None).run(plugin)
     record.recomputed = plugin.recomputed

@@ -179,13 +179,14 @@ def write_aparc_stats(
     sheet: MeasuredSheet,
     curv: FloatArray,
     parcels: IntArray,
+    names: Mapping[int, str],
 ) -> None:
     areas, prisms, cortical = vertex_areas(sheet.white, sheet.faces), sheet.volumes, sheet.thickness > 0
     gauss = gaussian_curvature(sheet.white, sheet.faces)
     apart = np.sqrt(np.maximum(curv**2 - gauss, 0))
     folding = (np.abs(curv) + apart) * 2 * np.minimum(np.abs(curv), apart)  # |k1| (|k1| - |k2|)
     rows = []
-    for key, (name, _) in desikan_table().items():
+    for key, name in names.items():
         if (own := np.flatnonzero(parcels == key)).size:
             area, thickness = areas[own], sheet.thickness[own]
             rectified = (np.average(np.abs(values[own]), weights=area) for values in (curv, gauss))

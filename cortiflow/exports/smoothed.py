@@ -28,25 +28,41 @@ def smoother(space: str, hemi: str, fwhm_mm: float) -> Smoother:
     return Smoother(middle, mesh.faces, standard_cortex(space, hemi), fwhm_mm)
 
 
-def add_smoothed(record: Record, output_dir: Path, widths_mm: Sequence[float]) -> bool:
-    """Write those that are missing, and enter them in the record, so that new results remove them. True if any was."""
+def add_smoothed(record: Record, output_dir: Path, widths_mm: Sequence[float]) -> None:
+    """Write those that the record lacks. It lists them before they exist, so new results always remove them."""
     folder, contents = output_dir / record.folder, dict[str, bytes]()
     for found in filter(None, map(_MAP.fullmatch, record.files)):
         for fwhm_mm in widths_mm:
             tail = f"desc-smooth{fwhm_mm:g}".replace(".", "p") + f"_{found['shape']}.shape.gii"
             name = derivative_name(found["start"], tail, joined=True)
-            if not (folder / name).exists():
-                smooth = smoother(_MESHES[found["density"]], found["hemi"], fwhm_mm)
-                values = smooth(gifti.read_arrays(folder / found[0])[0], amounts=found["shape"] == "area")
-                with TemporaryDirectory() as scratch:
-                    written = gifti.write_shape(Path(scratch, name), found["hemi"], found["shape"], values)
-                    contents[name] = Path(written).read_bytes()
+            lacking = [each for each in (name, sidecar_name(name)) if not _is_there(each, record, folder)]
+            if name in lacking:
+                contents[name] = _smoothed(folder / found[0], found, fwhm_mm)
+            if sidecar_name(name) in lacking:
                 sidecar = {"Sources": [f"bids::{record.folder}/{found[0]}"], "SmoothingFWHM": fwhm_mm}
-                if not (folder / sidecar_name(name)).exists():
-                    contents[sidecar_name(name)] = files.as_json(required_metadata(name) | sidecar)
+                contents[sidecar_name(name)] = files.as_json(required_metadata(name) | sidecar)
+    if not contents:
+        return
+    for name, content in contents.items():
+        if (folder / name).is_file() and (folder / name).read_bytes() != content:  # no record says whose it is
+            aside = f"earlier_{files.sha256(folder / name)[:8]}_{name}"
+            (folder / name).replace(record.path(output_dir).with_name(aside))
+        record.outputs[name] = {"sha256": files.digest(content), "stat": ""}
+    record.files = sorted({*record.files, *contents})
+    record.save(output_dir)
     for name, content in contents.items():
         with files.atomic(folder / name) as partial:
             partial.write_bytes(content)
-        record.outputs[name] = {"sha256": files.digest(content), "stat": files.status_of(folder / name)}
-    record.files = sorted({*record.files, *contents})
-    return bool(contents)
+        record.outputs[name]["stat"] = files.status_of(folder / name)
+    record.save(output_dir)
+
+
+def _is_there(name: str, record: Record, folder: Path) -> bool:
+    return name in record.outputs and (folder / name).exists()
+
+
+def _smoothed(path: Path, found: re.Match[str], fwhm_mm: float) -> bytes:
+    smooth = smoother(_MESHES[found["density"]], found["hemi"], fwhm_mm)
+    values = smooth(gifti.read_arrays(path)[0], amounts=found["shape"] == "area")
+    with TemporaryDirectory() as scratch:
+        return Path(gifti.write_shape(Path(scratch, path.name), found["hemi"], found["shape"], values)).read_bytes()

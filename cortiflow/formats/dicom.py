@@ -11,14 +11,17 @@ from typing import Any
 import nibabel as nb
 
 from cortiflow.errors import UsageError
+from cortiflow.formats.dicom_agents import series_with_agent
 
 _T1_NAMES = re.compile(r"t1|mp.?rage|spgr|bravo", re.IGNORECASE)
 _FLAIR_NAMES = re.compile(r"^(?!.*t1).*(flair|dark.?fluid)", re.IGNORECASE)
-_NO_ANATOMY = re.compile(r"scout|locali[sz]er|survey|calib|flair|tof|angio|swi|field|b[01].?map", re.IGNORECASE)
+_NO_ANATOMY = re.compile(
+    r"scout|locali[sz]er|survey|calib|flair|tof|angio|swi|field|(b[01]|[tr][12]|pd).?map", re.IGNORECASE
+)
 _LONGEST_ECHO_S, _INVERSION_S = 0.012, (0.3, 1.5)
 _LONGEST_T1_ECHO_S = 0.04
 _FEWEST_SLICES = 40
-_ENHANCED = re.compile(r"gad|post|\+ ?c|(?<![a-z])(gd|ce|km)(?![a-z])", re.IGNORECASE)
+_ENHANCED = re.compile(r"gad|post|\+ ?c|(?<![a-z])(c ?\+|(gd|ce|km)(?![a-z]))", re.IGNORECASE)
 _GAP = re.compile(r"missing images|missing dicoms|may be missing|interslice distance varies", re.IGNORECASE)
 _TRUNCATED = re.compile(r"not large enough to store|corrupt file")
 _DEPTH = 9  # the most that dcm2niix searches
@@ -31,19 +34,29 @@ class Series:
     facts: dict[str, Any]
     shape: tuple[int, ...]  # empty if it could not be converted
     fault: str = ""
+    has_agent: bool = False
 
     @property
     def description(self) -> str:
         return str(self.facts.get("SeriesDescription") or self.facts.get("ProtocolName") or "")
 
     @property
+    def kinds(self) -> list[str]:
+        """The scanner's words for how it was reconstructed, such as NORM."""
+        return [str(word) for word in self.facts.get("ImageType", []) + self.facts.get("ImageTypeText", [])]
+
+    @property
+    def is_no_anatomy(self) -> bool:
+        return bool(_NO_ANATOMY.search(self.description) or any(word.endswith("MAP") for word in self.kinds))
+
+    @property
     def is_other_contrast(self) -> bool:
         """Whether it shows signs of not being a plain T1w scan."""
         facts = self.facts
         return bool(
-            _NO_ANATOMY.search(self.description)
+            self.is_no_anatomy
             or _ENHANCED.search(self.description)
-            or facts.get("ContrastBolusAgent")
+            or self.has_agent
             or facts.get("EchoTime", 0) > _LONGEST_T1_ECHO_S
         )
 
@@ -59,7 +72,7 @@ class Series:
             facts.get("MRAcquisitionType") == "3D"
             and (bool(self.fault) or (len(self.shape) == 3 and min(self.shape) >= _FEWEST_SLICES))
             and not {"PHASE", "MPR", "PROJECTION"} & set(facts.get("ImageType", []))
-            and not _NO_ANATOMY.search(self.description)
+            and not self.is_no_anatomy
             and (timed or bool(_T1_NAMES.search(self.description)))
         )
 
@@ -71,13 +84,16 @@ def convert(folder: Path, scratch: Path) -> list[Series]:
         _dcm2niix(folder, scratch / "sidecars", "o")
     sidecars = {path.stem: path for place in (scratch / "sidecars", images) for path in place.glob("*.json")}
     names = {name.partition("_Eq_")[0] for name in (*sidecars, *(path.stem for path in images.glob("*.nii")))}
-    found = []
+    found, enhanced = [], series_with_agent(folder)
     for name in sorted(names, key=lambda name: (len(name), name)):
         path, sidecar = images / f"{name}.nii", sidecars.get(name)
         facts = json.loads(sidecar.read_text(errors="replace"), strict=False) if sidecar else {}
         shape = nb.Nifti1Image.from_filename(path).shape if path.is_file() else ()
         unfinished = bool(status) and not (shape and path.with_suffix(".json").is_file())
-        found.append(Series(name, path, facts, shape, _fault(said, name, status if unfinished else 0)))
+        fault = _fault(said, name, status if unfinished else 0)
+        found.append(Series(name, path, facts, shape, fault, str(facts.get("SeriesNumber")) in enhanced))
+    if not found and (advice := _advice_on_other_files(folder)):
+        raise UsageError(advice)
     if not found:
         raise UsageError(
             "A DICOM file in the folder is truncated. Copy the series again."
@@ -86,6 +102,15 @@ def convert(folder: Path, scratch: Path) -> list[Series]:
             f"(its status is {status}). Check the path."
         )
     return found
+
+
+def _advice_on_other_files(folder: Path) -> str:
+    names = [path.name.casefold() for path in folder.rglob("*")]
+    if any(name.removesuffix(".gz").endswith((".nii", ".hdr", ".mgz", ".mnc")) for name in names):
+        return "The folder holds no DICOM image, but converted ones. Give one of those files in its place."
+    if any(name.endswith((".gz", ".zip", ".bz2", ".tgz", ".tar")) for name in names):
+        return "The folder's files are packed, and dcm2niix reads only plain ones. Unpack them, as with gunzip -r."
+    return ""
 
 
 def _dcm2niix(folder: Path, out: Path, sidecars: str) -> tuple[int, str]:
@@ -128,8 +153,11 @@ def choose(found: list[Series], wanted: str | None, suffix: str | None = None) -
         if len(fitting) == 1 and fitting[0].is_other_contrast and not fitting[0].fault:
             fitting, kind = [], "T1w series without a contrast agent"
     if len(fitting) != 1:
+        usual = set.intersection(*(set(each.kinds) for each in found))
         rows = (
             f"\n  {each.name:>6}  {' x '.join(map(str, each.shape)):16}{each.description}"
+            + "".join(f"  {word}" for word in dict.fromkeys(each.kinds) if word not in usual)
+            + "  (with a contrast agent)" * each.has_agent
             + f"  (damaged: {each.fault})" * bool(each.fault)
             for each in found
         )

@@ -1,14 +1,18 @@
 """Where a header puts its voxels. Every reader asks here, so units and orientation are settled one way."""
 
+import math
+from pathlib import Path
 from typing import Any
 
 import nibabel as nb
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
 
 from cortiflow.algorithms.types import Affine, spacing_of
 
 FIELD_OF_VIEW_MM = (20.0, 700.0)  # the longest side of any scan of a head
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
+_BEST_DEFLATION = 1032  # no gzip stream unpacks to more times its size
 _SAME_SIZE = 0.01  # relative, between two statements of a voxel's size
 
 
@@ -23,6 +27,15 @@ def placement(image: Any) -> tuple[Affine, dict[str, str]]:
     else:
         affine[:3] *= factor
     return affine, flags
+
+
+def check_length(image: Any) -> None:
+    """Refuse a file that cannot hold the voxels that its header claims, before memory is taken for them."""
+    if isinstance(proxy := image.dataobj, ArrayProxy) and isinstance(proxy.file_like, str):
+        path, needed = Path(proxy.file_like), math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize
+        size = path.stat().st_size
+        if needed > size * (_BEST_DEFLATION if path.suffix in (".gz", ".mgz") else 1):
+            raise EOFError(f"its {size:,} bytes cannot hold {' x '.join(map(str, proxy.shape))} voxels")
 
 
 def longest_side(affine: Affine, shape: tuple[int, ...]) -> float:

@@ -13,7 +13,7 @@ from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.stored_values import lifted, unwrapped
 from cortiflow.algorithms.types import FloatArray, Shape, spacing_of
 from cortiflow.errors import ScanError
-from cortiflow.formats.headers import FIELD_OF_VIEW_MM, longest_side, placement
+from cortiflow.formats.headers import FIELD_OF_VIEW_MM, check_length, longest_side, placement
 from cortiflow.formats.volumes import Grid, opened, write_compressed
 
 MOST_VOXELS = 1_500_000_000  # a whole head at 0.25 mm has 1024 cubed, or 1.07 billion
@@ -85,6 +85,10 @@ def open_scan(path: str | Path) -> ScanFile:
         raise _unreadable(error) from error
     shape = tuple(int(length) for length in image.shape)
     _check_array(shape, image.get_data_dtype())
+    try:
+        check_length(image)
+    except (EOFError, OSError) as error:
+        raise _unreadable(error) from error
     affine, flags = placement(image)
     if not np.isfinite(affine).all() or abs(np.linalg.det(affine[:3, :3])) <= 1e-3 * math.prod(spacing_of(affine)):
         raise ScanError("its affine is singular, so its voxels have no place in space. Repair the sform and qform.")

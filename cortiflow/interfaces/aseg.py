@@ -10,7 +10,14 @@ from cortiflow.algorithms.morphometry.regions import labels_of_ribbon
 from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
-from cortiflow.algorithms.structures.labels import CORTICES, NUMBERS, STRUCTURES, parcel_numbers, within_surfaces
+from cortiflow.algorithms.structures.labels import (
+    CORTICES,
+    NUMBERS,
+    STRUCTURES,
+    left_share_of_lesions,
+    parcel_numbers,
+    within_surfaces,
+)
 from cortiflow.algorithms.structures.plausibility import doubts
 from cortiflow.algorithms.structures.volumes import volumes_ml
 from cortiflow.algorithms.types import CSF, IntArray
@@ -70,7 +77,12 @@ class ExportStructures(Step):
             parcelled = {derivatives.APARC_ASEG: (aparc, aseg_table() | parcel_table())}
         images = {derivatives.ASEG: (native, aseg_table())} | parcelled
         written = in_parallel(lambda tail: _write(folder / tail, scan, box, *images[tail]), images)
-        found = {"parcels_file": written[1][0]} if sheets else {}
+        found: dict[str, Any] = {}
+        if sheets:
+            found = {
+                "parcels_file": written[1][0],
+                "details": {"lesions_left": left_share_of_lesions(labels, interior)},
+            }
         measured = measuring.result()
         rows = [
             {

@@ -11,6 +11,7 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface
 from cortiflow import files
 from cortiflow.algorithms.numerics.threads import using_threads
 from cortiflow.code_version import code_version
+from cortiflow.errors import ScanError
 
 # Entered around `compute`, which needs nothing of Nipype. Our plugin lets other nodes start meanwhile.
 while_computing: ContextVar[Callable[[], AbstractContextManager[None]]] = ContextVar("computing", default=nullcontext)
@@ -39,7 +40,8 @@ def parameter(default: float, low: float, high: float, description: str) -> Any:
 
 class StepInputSpec(BaseInterfaceInputSpec):
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="results do not depend on it")
-    after = traits.Any(nohash=True, desc="unused; connect a gate's output to run only after it")
+    after = traits.Any(nohash=True, desc="connect a gate's `passed` to run only after it, and to fail if it is false")
+    refusal = traits.Str(nohash=True, desc="connect a gate's `refusal`, so that such a failure says why")
     code_version = traits.Str(hash_files=False, desc="set by the interface, so that new code misses the cache")
 
     def _get_sorteddict(
@@ -79,6 +81,8 @@ class Step(SimpleInterface):
 
     def _run_interface(self, runtime: Any) -> Any:
         try:
+            if self.inputs.after is False:  # our own plugins skip such a node; Nipype's cannot
+                raise ScanError(self.inputs.refusal or "the gate before this step did not pass.")
             with using_threads(self.inputs.num_threads), while_computing.get()():
                 results = self.compute(Path(runtime.cwd))
         except Exception as error:

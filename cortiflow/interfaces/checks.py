@@ -12,8 +12,8 @@ from cortiflow.interfaces.specs import (
     ContrastInputSpec,
     ScanInputSpec,
 )
+from cortiflow.settings import THICKEST_SLICE_MM
 
-_THICKEST_SLICE_MM = 2.0  # a voxel must be thinner than the cortex
 _LEAST_COVERAGE = 0.97  # of the cerebrum
 
 
@@ -42,7 +42,8 @@ class CheckCortexInputSpec(ScanInputSpec, ContrastInputSpec):
 
 
 class CheckCortexOutputSpec(StepOutputSpec):
-    passed = traits.Bool(desc="if false, Cortiflow's plugin skips the nodes that it is connected to")
+    passed = traits.Bool(desc="if false, the nodes that it is connected to are skipped, or under Nipype's plugins fail")
+    refusal = traits.Str(desc="why it did not pass")
 
 
 class CheckCortex(Step):
@@ -55,10 +56,11 @@ class CheckCortex(Step):
         thickest = max(open_scan(self.inputs.scan_file).grid.spacing)
         if self.inputs.contrast != "T1w":
             reason = f"they need a T1w scan, and this is {self.inputs.contrast}"
-        elif thickest > _THICKEST_SLICE_MM + 0.01:
-            reason = f"slices of {thickest:.2g} mm are too thick; at most {_THICKEST_SLICE_MM:g} mm will do"
+        elif thickest > THICKEST_SLICE_MM:
+            reason = f"slices of {thickest:.2g} mm are too thick; at most {THICKEST_SLICE_MM:.0f} mm will do"
         elif self.inputs.coverage < _LEAST_COVERAGE:
             reason = f"the scan holds only {self.inputs.coverage:.0%} of the cerebrum"
         else:
             return {"passed": True}
-        return {"passed": False, "flags": {"no_surfaces": f"the cortical surfaces are skipped: {reason}"}}
+        refusal = f"the cortical surfaces are skipped: {reason}"
+        return {"passed": False, "refusal": refusal, "flags": {"no_surfaces": refusal}}

@@ -10,7 +10,7 @@ from nipype.interfaces.base import traits
 from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.numerics.sampling import transform, within
 from cortiflow.algorithms.registration.affine import register_affine
-from cortiflow.algorithms.registration.contrasts import ONE_HEAD, register_contrast
+from cortiflow.algorithms.registration.contrasts import WELL_PLACED, agrees_better, reflection, register_contrast
 from cortiflow.algorithms.registration.head_model import head_model
 from cortiflow.algorithms.registration.rigid import nearest_rigid
 from cortiflow.algorithms.sessions.poses import moved
@@ -66,15 +66,17 @@ class Coregister(Step):
         brain = transform(grid.affine, 4.0 * np.argwhere(mask[::4, ::4, ::4]).T)
         register = partial(register_contrast, t1w, mask, priors, grid.affine, other, own.affine, contrast)
         pose, agreement = register(np.eye(4))
-        if agreement < ONE_HEAD:  # the headers may be far apart
+        to_scan = np.loadtxt(inputs.affine_file)
+        if agreement < WELL_PLACED:  # the headers may be far apart
             placed = register_affine(other, own.affine, head_model(load_template()), contrast)
-            start = nearest_rigid(placed @ np.linalg.inv(np.loadtxt(inputs.affine_file)), brain.mean(axis=1))
+            start = nearest_rigid(placed @ np.linalg.inv(to_scan), brain.mean(axis=1))
             pose, agreement = max((pose, agreement), register(start), key=lambda found: found[1])
-        if agreement < ONE_HEAD:
-            raise ScanError(
-                f"it does not register. The two agree by {agreement:.2f}, and scans of one head by {ONE_HEAD} or more. "
-                "Is it of the same person, and of that contrast?"
-            )
+        _, mirrored = register(pose @ reflection(to_scan))
+        figures = f"The two agree by {agreement:.2f}, and by {mirrored:.2f} if one is mirrored."
+        if agrees_better(mirrored, than=agreement):
+            raise ScanError(f"it or the T1w is mirrored left to right. {figures} Convert both again from DICOM.")
+        if not agrees_better(agreement, than=mirrored):
+            raise ScanError(f"it does not register. {figures} Is it of the same person, and of that contrast?")
         to_other = np.linalg.inv(own.affine) @ pose
         if (coverage := float(within(transform(to_other, brain), own.shape).mean())) < _LEAST_COVERAGE:
             raise ScanError(f"it covers only {coverage:.0%} of the brain, and {_LEAST_COVERAGE:.0%} is needed.")

@@ -10,6 +10,7 @@ from cortiflow.algorithms.acquisition import clipping
 from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.types import CSF, BoolArray
 from cortiflow.bids_specs import derivatives
@@ -114,7 +115,7 @@ class ExportCortex(Step):
             ribbon[box] &= between_levels(self.inputs.levels_file, part)
         else:
             ribbon[box] &= np.any([sheet.within(part.affine, part.shape)[1] for sheet in sheets.values()], axis=0)
-        written, means = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}
+        written, means, areas = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}, {}
         for hemi, sheet in sheets.items():
             for surface in ("white", "midthickness", "pial"):
                 path = folder / derivatives.SURFACE.format(hemi=hemi, surface=surface)
@@ -122,8 +123,11 @@ class ExportCortex(Step):
             path = folder / derivatives.SHAPE.format(hemi=hemi, shape="thickness")
             written.append(gifti.write_shape(path, hemi, "thickness", sheet.thickness))
             means[f"thickness_{hemi.lower()}_mm"] = float(sheet.thickness[sheet.thickness > 0].mean())
+            areas[f"white_area_{hemi.lower()}_mm2"] = float(
+                vertex_areas(sheet.white, sheet.faces)[sheet.thickness > 0].sum()
+            )
         enclosed_ml = sum(float(sheet.volumes.sum()) for sheet in sheets.values()) / 1000
-        measures = {"ribbon_ml": enclosed_ml, "thickness_mm": sum(means.values()) / 2, **means}
+        measures = {"ribbon_ml": enclosed_ml, "thickness_mm": sum(means.values()) / 2, **means, **areas}
         measures["thickness_difference_mm"] = float(np.ptp([*means.values()]))
         flags = _too_coarse(scan.grid, volumes.grid_of(self.inputs.ribbon_file))
         return {"labels_file": written[0], "derivatives": written, "measures": measures, "flags": flags}

@@ -9,13 +9,25 @@ from nibabel.freesurfer import MGHImage
 from nibabel.freesurfer.io import write_morph_data
 from nipype.interfaces.base import traits
 
+from cortiflow.algorithms.morphometry.regions import labels_of_ribbon
 from cortiflow.algorithms.morphometry.white_matter import grey_white_contrast, parcellate_white_matter
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import transform
+from cortiflow.algorithms.sphere.parcels import carry_parcels
 from cortiflow.algorithms.sphere.resampling import MOSTLY_UNMEASURED, unmeasured_shares
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, CORTICES, WHITES, Label, among, parcel_numbers
+from cortiflow.algorithms.structures.labels import (
+    CALLOSUM_PARTS,
+    CORTICES,
+    WHITES,
+    Label,
+    among,
+    left_share_of_lesions,
+    parcel_numbers,
+)
 from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.types import IntArray, volume_ml
+from cortiflow.bids_specs.atlases import BUILT_IN
+from cortiflow.bids_specs.surface_atlases import Side, read_pair
 from cortiflow.exports.freesurfer_stats import (
     brain_measures,
     further_measures,
@@ -37,10 +49,11 @@ from cortiflow.interfaces.specs import (
 )
 from cortiflow.interfaces.sphere import RADIUS_MM
 from cortiflow.template.fsaverage import MNI305_TO_MNI152, desikan_table, load_fsaverage5
+from cortiflow.version import __version__
 
 MAKER = "Cortiflow"
 _WHITE_LEVEL, _FILLED_LEVEL = 110, 250  # FreeSurfer's, of white matter and of what its wm.mgz has filled in
-_TALAIRACH_ML = 1948.106  # eTIV is this over the determinant of talairach.xfm (Buckner et al. 2004)
+_DESTRIEUX_WALL, _DESTRIEUX_OFFSETS = 42, {"L": 11100, "R": 12100}  # its medial wall, and its numbers in a volume
 Place = Callable[[str], Path]
 
 
@@ -88,18 +101,15 @@ class ExportFreeSurfer(Step):
         grid = freesurfer.conformed_grid(transform(native.affine, middle)[:, 0])
         aparc, aseg, image, interior = self._write_volumes(place, grid)
         to_mni305 = np.linalg.inv(np.loadtxt(inputs.affine_file) @ MNI305_TO_MNI152)
-        if icv_ml := inputs.measures.get("icv_ml"):  # readers take the head's size from it, and ours fits the brain
-            to_mni305[:3] *= np.cbrt(_TALAIRACH_ML / icv_ml / np.linalg.det(to_mni305))
         freesurfer.write_transform(place("mri/transforms/talairach.xfm"), to_mni305, MAKER)
         freesurfer.write_lta(place("mri/transforms/talairach.lta"), to_mni305, grid, MAKER)
         place("scripts/recon-all.log").write_text(
             f"Made by {MAKER}. recon-all has not run; some readers need this file.\n"
         )
+        place("scripts/build-stamp.txt").write_text(f"{MAKER.lower()}-{__version__}\n")
 
         measured = {row["index"]: np.nan if row["volume_ml"] is None else row["volume_ml"] for row in inputs.structures}
-        sides = interior[(aseg == Label.LESION) & (interior > 0)]
-        left_share = float(np.mean(sides == WHITES[0])) if sides.size else 0.5
-        measures = brain_measures(measured, inputs.measures.get("icv_ml"), left_share)
+        measures = brain_measures(measured, inputs.measures.get("icv_ml"), left_share_of_lesions(aseg, interior))
         mask_ml = volume_ml(volumes.read_mask(inputs.native_mask_file, native), native.spacing)
         fields = {
             "generating_program": MAKER,
@@ -112,7 +122,11 @@ class ExportFreeSurfer(Step):
         wmparc = parcellate_white_matter(aparc, interior, grid.affine, [*sheets.values()], [*parcels.values()])
         freesurfer.write_volume(place("mri/wmparc.mgz"), wmparc, grid)
         write_wmparc_stats(place("stats/wmparc.stats"), fields, measures, wmparc, image)
-        self._write_surfaces(place, grid, fields, measures, image)
+        finer = self._write_surfaces(place, grid, fields, measures, image)
+        ribbon, a2009s = among(aseg, *CORTICES), aseg.astype(np.int32)
+        numbers = {hemi: labels + _DESTRIEUX_OFFSETS[hemi] for hemi, labels in finer.items()}
+        a2009s[ribbon] = labels_of_ribbon(ribbon, grid.affine, sheets, numbers)
+        freesurfer.write_volume(place("mri/aparc.a2009s+aseg.mgz"), a2009s, grid)
         return {"subject_files": list(map(str, written)), "centre_mm": freesurfer.centre_of(grid).tolist()}
 
     def _write_volumes(self, place: Place, grid: volumes.Grid) -> tuple[IntArray, IntArray, IntArray, IntArray]:
@@ -146,7 +160,9 @@ class ExportFreeSurfer(Step):
 
     def _write_surfaces(
         self, place: Place, grid: volumes.Grid, fields: dict[str, str], measures: list[Any], image: IntArray
-    ) -> None:
+    ) -> dict[str, IntArray]:
+        """Returns the Destrieux region of each vertex."""
+        destrieux, finer = _destrieux(), {}
         inputs, centre = self.inputs, freesurfer.centre_of(grid)
         spheres, registered, parcels = map(
             read_per_vertex, (inputs.sphere_file, inputs.registered_file, inputs.parcels_file)
@@ -183,8 +199,34 @@ class ExportFreeSurfer(Step):
                 place(f"label/{side}.cortex.label"), np.flatnonzero(cortical), sheet.white - centre, inputs.subject
             )
             standard = load_fsaverage5(hemi)
-            shares = unmeasured_shares(standard.parcels, standard.globe, registered[hemi], sheet.faces, sheet.thickness)
-            measured = parcels[hemi] * (shares < MOSTLY_UNMEASURED)[parcels[hemi]]
-            write_aparc_stats(
-                place(f"stats/{side}.aparc.stats"), fields | {"hemi": side}, measures, sheet, folds.curv, measured
+            labels, names = destrieux[hemi]
+            own = (registered[hemi], sheet.white, sheet.faces, folds.curv, cortical)
+            finer[hemi] = carry_parcels(labels, standard, *own)
+            freesurfer.write_annotation(
+                place(f"label/{side}.aparc.a2009s.annot"),
+                np.where(finer[hemi] > 0, finer[hemi], -1),
+                _destrieux_table(names),
             )
+            desikan = {key: name for key, (name, _) in desikan_table().items()}
+            for atlas, on_standard, found, regions in (
+                ("aparc", standard.parcels, parcels[hemi], desikan),
+                ("aparc.a2009s", labels, finer[hemi], names),
+            ):
+                shares = unmeasured_shares(on_standard, standard.globe, registered[hemi], sheet.faces, sheet.thickness)
+                measured = found * (shares < MOSTLY_UNMEASURED)[found]
+                path = place(f"stats/{side}.{atlas}.stats")
+                write_aparc_stats(path, fields | {"hemi": side}, measures, sheet, folds.curv, measured, regions)
+        return finer
+
+
+def _destrieux() -> dict[str, Side]:
+    """On fsaverage5, with FreeSurfer's numbers, which are the same on both sides."""
+    left, right = read_pair(*BUILT_IN["destrieux"])
+    shift = min(right.names) - min(left.names)
+    return {"L": left, "R": Side(np.maximum(right.labels - shift, 0), left.names)}
+
+
+def _destrieux_table(names: dict[int, str]) -> dict[int, Any]:
+    """An annotation tells its regions by their colours, so each has its own."""
+    named = {0: "Unknown", _DESTRIEUX_WALL: "Medial_wall"} | names
+    return {key: (named[key], (25 + 3 * key, 20 + 53 * key % 220, 20 + 97 * key % 220)) for key in sorted(named)}

@@ -7,13 +7,14 @@ import numpy as np
 from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.structures.edits import drawn_in, relabel
-from cortiflow.algorithms.structures.labels import Label, with_sides
+from cortiflow.algorithms.structures.labels import Label, with_sides, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.tissue.seeds import claimed, shades
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 from cortiflow.bids_specs.label_files import LabelFile, read_aseg
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
+from cortiflow.formats.scan_files import open_scan
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file, parameter
 from cortiflow.interfaces.lesion_masks import empty_edits, mask_on
 from cortiflow.interfaces.specs import ConformedInputSpec, FractionsInputSpec, GainInputSpec, PriorsInputSpec
@@ -51,10 +52,7 @@ class EditStructures(Step):
         if isdefined(inputs.seeds_file):
             self._grow_seeds(numbers, fractions, right, grid)
         if isdefined(inputs.aseg_file):
-            labels, affine = read_aseg(LabelFile(Path(inputs.aseg_file)))
-            edited = volumes.regrid(labels, volumes.Grid(labels.shape, affine), grid, labels=True, zero_outside=True)
-            if labels.any() and np.count_nonzero(ours[edited > 0]) <= np.count_nonzero(edited) / 2:
-                raise ScanError(f"the edit {inputs.aseg_file} lies off the brain. Draw it over the scan itself.")
+            edited = _read_edited_aseg(Path(inputs.aseg_file), ours, right, grid)
             relabel(numbers, fractions, drawn_in(edited, ours, grid.spacing), edited)
             masks[inputs.aseg_file] = edited > 0
         for path, label in ((inputs.wm_file, Label.WHITE), (inputs.pialcut_file, Label.OUTSIDE)):
@@ -77,3 +75,22 @@ class EditStructures(Step):
                 box, taken = claimed(voxel, image, tissues, grid.spacing, inputs.reach_mm)
                 wanted = with_sides(np.full(taken.shape, seed.structure, np.uint8), right[box])
                 relabel(numbers[box], fractions[:, *box], taken & (before[box] == before[voxel]), wanted)
+
+
+def _read_edited_aseg(path: Path, ours: IntArray, right: BoolArray, grid: volumes.Grid) -> IntArray:
+    labels, affine = read_aseg(LabelFile(path))
+    if not labels.any() and (drawn := open_scan(path).voxels()).any():
+        raise ScanError(
+            f"the edit {path} holds no structure, but numbers such as {drawn.max():g}. Draw each structure with its "
+            "number in our desc-aseg_dseg.tsv, such as 17 for the left hippocampus."
+        )
+    edited = volumes.regrid(labels, volumes.Grid(labels.shape, affine), grid, labels=True, zero_outside=True)
+    if labels.any() and np.count_nonzero(ours[edited > 0]) <= np.count_nonzero(edited) / 2:
+        raise ScanError(f"the edit {path} lies off the brain. Draw it over the scan itself.")
+    own_side, other_side = (with_sides(without_sides(edited), side) for side in (right, ~right))
+    if np.count_nonzero(edited != own_side) > np.count_nonzero(edited != other_side):
+        raise ScanError(
+            f"the edit {path} is mirrored: its left structures lie on the right, or its right ones on the left. "
+            "Draw it over the scan itself, with each side's own numbers."
+        )
+    return edited

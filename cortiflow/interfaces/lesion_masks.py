@@ -45,4 +45,4 @@ def mask_on(path: str, grid: volumes.Grid, kind: str) -> BoolArray:
 def empty_edits(masks: Mapping[str, BoolArray | None]) -> dict[str, str]:
     """The flag for those of the user's masks, by path, that mark nothing."""
     names = [Path(path).name for path, mask in masks.items() if mask is not None and not mask.any()]
-    return {"empty_edit": f"{' and '.join(names)} is empty. Mark its voxels with 1, or remove it"} if names else {}
+    return {"empty_edit": f"{' and '.join(names)} is empty. Draw in it, or remove it"} if names else {}

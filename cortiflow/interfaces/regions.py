@@ -14,11 +14,11 @@ from cortiflow.algorithms.surface.parcellation import label_vertices
 from cortiflow.algorithms.types import FloatArray, IntArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.bids_specs.atlases import Regions, read_atlas
-from cortiflow.bids_specs.spreadsheets import as_text
 from cortiflow.bids_specs.surface_atlases import read_pair
 from cortiflow.formats import gifti, volumes
 from cortiflow.formats.scan_files import open_scan
 from cortiflow.formats.sheets import HEMIS, MeasuredSheet, read_folds, read_per_vertex, read_sheets
+from cortiflow.formats.spreadsheets import as_text
 from cortiflow.interfaces.base import Step, input_file
 from cortiflow.interfaces.specs import (
     DerivativesOutputSpec,

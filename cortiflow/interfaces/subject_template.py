@@ -39,11 +39,12 @@ class _Session:
     head: Head
     spacing: Spacing
     edits: dict[str, str]
+    protocol: dict[str, str]
 
 
 class SubjectTemplateInputSpec(ContrastInputSpec):
     sessions = traits.Dict(
-        traits.Str, traits.Dict, mandatory=True, desc="by name: runs, their lesions, second_inversion, edits"
+        traits.Str, traits.Dict, mandatory=True, desc="by name: runs, their lesions, second_inversion, edits, protocol"
     )
     voxel_mm = parameter(1.0, 0.25, 4.0, "the size of the template's voxels")
 
@@ -112,7 +113,7 @@ class SubjectTemplate(Step):
             raise ScanError(head.objection)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)
         flat_file = Path(volumes.write_intensities(folder / f"{name}.nii", flat, grid))
-        return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), edits)
+        return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), edits, given.get("protocol", {}))
 
 
 def _matched(sessions: list[_Session]) -> list[Affine]:
@@ -145,6 +146,9 @@ def _differences(sessions: list[_Session]) -> dict[str, str]:
     low, *_, high = sorted(2 * [session.head.contrast for session in sessions])
     if high > _OTHER_CONTRAST * low:
         causes.append(f"contrast (GM and WM differ by {low:.0%} to {high:.0%})")
+    for key in dict.fromkeys(key for session in sessions for key in session.protocol):
+        if len(values := {session.protocol[key] for session in sessions if key in session.protocol}) > 1:
+            causes.append(f"{key} ({', '.join(sorted(values))})")
     return (
         {"unlike_sessions": f"the sessions differ in {' and '.join(causes)}, which alone looks like change"}
         if causes

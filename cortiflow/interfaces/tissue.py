@@ -43,7 +43,9 @@ from cortiflow.template import load_atlas, load_template
 class TissueInputSpec(ContrastInputSpec, LesionInputSpec, PaperInputSpec):
     in_file = input_file("a head or a brain")
     mask_file = input_file("the brain mask, whose grid the outputs take")
-    priors_file = input_file("from AlignTemplate; without it no atlas is used", mandatory=False)
+    priors_file = input_file(
+        "from AlignTemplate; without it no atlas is used, which is not the command's method", mandatory=False
+    )
     affine_file = input_file("from AlignTemplate", mandatory=False)
     displacement_file = input_file("from AlignTemplate; without these two, they are computed here", mandatory=False)
     flair_file = input_file("from Coregister; it joins the fit", mandatory=False)

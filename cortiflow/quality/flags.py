@@ -271,10 +271,16 @@ FLAGS = {
     "run_left_out": Flag("Run left out", "A run disagrees with the others, and is not averaged.", "Look at that run."),
     "unlike_sessions": Flag(
         "Unlike sessions",
-        "A subject's voxel sizes differ by a quarter, or the contrasts by 30%.",
+        "A subject's voxel sizes differ by a quarter, the contrasts by 30%, or the sidecars in the scanner, "
+        "its field or the gradient correction.",
         "Model the protocol, since its change looks like the brain's.",
     ),
-    "empty_edit": Flag("Empty edit", "One of your masks marks nothing.", "Mark its voxels with 1, or remove it."),
+    "empty_edit": Flag("Empty edit", "One of your masks marks nothing.", "Draw in it, or remove it."),
+    "old_freesurfer_subject": Flag(
+        "Old FreeSurfer subject",
+        "The subject folder is kept for someone else's changes, and the results beside it have been renewed.",
+        "Do not use the two together. Move the folder away, and run again.",
+    ),
     "kept_files": Flag("Files kept", "Someone else has changed an output.", "Delete it to get ours back.", severity=0),
     **{
         f"unscored_{kind}": Flag(

@@ -20,7 +20,10 @@ def joint_sessions(records: Sequence[Record]) -> list[list[Record]]:
     templates = defaultdict(list)
     for record in records:
         if record.status == "done" and record.steps.get("align", {}).get("method") == "CarryAlignment":
-            made_by = (record.settings_digest or record.fingerprint, record.code)
+            methods = sorted(
+                item for item in record.settings.items() if item[0] != "refine-with"
+            )  # a visit may lack it
+            made_by = (tuple(methods) or record.fingerprint, record.code)
             templates[made_by, frozenset(record.template_files.items())].append(record)
     shared = (own for own in templates.values() if len(own) > 1)
     return sorted(shared, key=lambda own: (own[0].suffix == "T1w", max(each.run for each in own)))
@@ -41,9 +44,10 @@ def values_of(record: Record) -> dict[str, float]:
     values = {name: record.measures[name] for name in MEASURES if name in record.measures}
     values |= {f"{row['structure']}_ml": row["volume_ml"] for row in record.structures if row["volume_ml"] is not None}
     return values | {
-        f"{row['atlas']}_{row['hemi']}_{row['region']}_thickness_mm": row["thickness_mm"]
+        f"{row['atlas']}_{row['hemi']}_{row['region']}_{measure}": row[measure]
+        for measure in ("thickness_mm", "area_mm2", "volume_mm3")
         for row in record.regions
-        if row["thickness_mm"] is not None
+        if row.get(measure) is not None
     }
 
 

@@ -16,7 +16,10 @@ _SCORES: Columns = {
 COLUMNS: dict[str, Columns] = {
     "scans": {
         **_IDENTITY,
-        "status": ("done, failed, unfinished, or stale if the raw scan has changed, gone or been averaged since", None),
+        "status": (
+            "done, failed, unfinished, or stale if a scan or an edit that it was made from has changed since",
+            None,
+        ),
         "verdict": ("fail if the scan is not done, check if its concern is 1 or more, else pass", None),
         "concern": ("The worst finding: 0 for a usual value, 1 at its limit", None),
         "flags": ("Codes of the warnings, separated by commas", None),
@@ -61,7 +64,7 @@ COLUMNS: dict[str, Columns] = {
         "atlas_misfit_pct": ("The part of the brain that looks like nothing that the atlas has there", "%"),
         "settings": ("A digest of the methods and parameters. Compare only scans that share it", None),
         "version": ("Of Cortiflow, when the scan was processed", None),
-        "edited": ("true if the user's edits or lesion mask were applied, else false", None),
+        "edited": ("true if the user's edits or lesion mask were applied, also through another visit", None),
         "lesion_count": ("Separate lesions of 5 cubic millimetres or more", None),
         "lesion_periventricular_ml": ("The part of lesion_ml within 10 mm of the lateral ventricles", "mL"),
         "lesion_deep_ml": ("The rest of lesion_ml", "mL"),
@@ -69,6 +72,8 @@ COLUMNS: dict[str, Columns] = {
         "surface_holes": ("Topological defects of both white surfaces before their correction, as FreeSurfer's", None),
         "clipped_pct": ("The part of the brain that has the scan's highest stored value", "%"),
         "resolution_mm": ("The side of a cube as large as a voxel that was really acquired, or as a working one", "mm"),
+        "white_area_l_mm2": ("Area of the left white surface, without the medial wall", "mm^2"),
+        "white_area_r_mm2": ("Area of the right white surface, without the medial wall", "mm^2"),
     },
     "regions": {
         **_IDENTITY,
@@ -93,7 +98,7 @@ COLUMNS: dict[str, Columns] = {
         "participant_id": _IDENTITY["participant_id"],
         "from_scan": ("The subject's first scan", None),
         "to_scan": ("A later one", None),
-        "measure": ("A column of scans.tsv, a structure's volume or a region's thickness; it ends in its unit", None),
+        "measure": ("A column of scans.tsv, a structure's volume or a region's measure; it ends in its unit", None),
         "from_value": ("Its value in the first scan", None),
         "to_value": ("Its value in the later scan", None),
         "change": ("The later value less the first", None),
@@ -127,6 +132,8 @@ WORDS = {
     "thickness_mm": ("Mean thickness", 2),
     "thickness_l_mm": ("Left thickness", 2),
     "thickness_r_mm": ("Right thickness", 2),
+    "white_area_l_mm2": ("Left white surface", 0),
+    "white_area_r_mm2": ("Right white surface", 0),
     "thickness_difference_mm": ("Difference of the sides", 2),
     "topology_repairs": ("Repairs of topology", 0),
     "surface_holes": ("Surface holes", 0),

@@ -24,7 +24,7 @@ def differences(records: Sequence[Record]) -> list[str]:
 
 
 def edited(records: Sequence[Record]) -> list[str]:
-    own = [record for record in records if record.edits and record.status == "done"]
+    own = [record for record in records if record.is_edited and record.status == "done"]
     return [f"{len(own)} of {len(records)} scans have edits: {_named(own)}."] * bool(own)
 
 

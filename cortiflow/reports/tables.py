@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cortiflow import files
-from cortiflow.bids_specs.spreadsheets import as_text
+from cortiflow.formats.spreadsheets import as_text
 from cortiflow.reports.columns import COLUMNS
 from cortiflow.reports.overlap import METRICS
 

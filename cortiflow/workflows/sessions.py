@@ -10,7 +10,7 @@ from cortiflow import interfaces
 from cortiflow.bids_specs.atlases import AtlasFiles
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles
 from cortiflow.interfaces.base import Step
-from cortiflow.workflows.stages import SPHERE, SURFACES, WARP, fields, measure_cortex, same
+from cortiflow.workflows.stages import GATE, SPHERE, SURFACES, WARP, fields, measure_cortex, same
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def init_session_cortex_wf(
     workflow = Workflow("cortex")
     workflow.connect([
         (inputnode, gate, same("scan_file", "coverage")),
-        (gate, follow, [("passed", "after")]),
+        (gate, follow, GATE),
         (inputnode, follow, same("conformed_file", "gain_file")),
         *((follow, node, same("sheets_file")) for node in (inflate, share)),
         (follow, outputnode, same(*SURFACES)),

@@ -15,6 +15,7 @@ from cortiflow.settings import Parameters
 
 WARP = ("affine_file", "displacement_file")
 SURFACES = ("ribbon_file", "interior_file", "sheets_file")
+GATE = [("passed", "after"), ("refusal", "refusal")]
 SPHERE = ("folds_file", "sphere_file", "registered_file", "parcels_file")
 
 
@@ -251,8 +252,8 @@ def init_cortex_wf(
     workflow = Workflow(name)
     workflow.connect([
         (inputnode, gate, same("scan_file", "coverage")),
-        (gate, fill, [("passed", "after")]),
-        (gate, boundaries, [("passed", "after")]),
+        (gate, fill, GATE),
+        (gate, boundaries, GATE),
         (inputnode, fill, same("fractions_file", "priors_file", "structures_file")),
         (inputnode, boundaries, same("fractions_file")),
         (inputnode, evolve, same("fractions_file")),

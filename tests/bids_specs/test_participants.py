@@ -1,7 +1,7 @@
 import pytest
 
 from cortiflow.bids_specs.participants import ages_of, read_participants
-from cortiflow.bids_specs.text import TextError
+from cortiflow.formats.text import TextError
 
 SUBJECTS = ["sub-01", "sub-02"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cortiflow.bids_specs.sessions import read_years, session_years
-from cortiflow.bids_specs.text import TextError
+from cortiflow.formats.text import TextError
 
 
 def interval(tmp_path, content):

@@ -12,7 +12,8 @@ from cortiflow.algorithms.registration.rigid import Detail, register_rigid
 from cortiflow.algorithms.tissue.levels import template_levels
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
 
-ONE_HEAD = 0.6  # scans of one head agree by 0.83 or more, but for one of 64 mT; those of two heads by up to 0.49
+WELL_PLACED, LEAST_AGREEMENT = 0.6, 0.45  # scans of one head agree by 0.83 or more; one of 64 mT does by 0.53
+_OWN_OVER_MIRRORED = 0.85  # of what they disagree by: up to 0.71 for scans of one head, and about 1 for two heads
 _GRID_MM = 2.0
 _DEPTH_MM = 4.0  # the skull looks different in each contrast
 _BINS = 32
@@ -46,3 +47,15 @@ def register_contrast(
     sums, counts = (np.bincount(bins[every][inside], weights, _BINS) for weights in (found[inside], None))
     learnt = gaussian_filter1d(sums, 1.0) / (gaussian_filter1d(counts.astype(float), 1.0) + 1e-6)
     return register_rigid(detail(learnt.take(bins)), moving, points, pose)
+
+
+def agrees_better(agreement: float, than: float) -> bool:
+    """Two heads can agree by 0.73, but as well with one of them mirrored. Only one head's scans share its asymmetry."""
+    return agreement >= LEAST_AGREEMENT and 1 - agreement < _OWN_OVER_MIRRORED * (1 - than)
+
+
+def reflection(to_scan: Affine) -> Affine:
+    """In the scan's millimetres, the mirror at the plane that `to_scan` makes of the template's midline."""
+    plane = np.linalg.inv(to_scan)[0]
+    plane = plane / np.linalg.norm(plane[:3])
+    return np.eye(4) - 2 * np.outer([*plane[:3], 0], plane)

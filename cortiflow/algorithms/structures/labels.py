@@ -122,6 +122,12 @@ def parcel_numbers(parcels: IntArray, side: int) -> IntArray:
     return 1000 * (side + 1) + parcels + (parcels >= 4)
 
 
+def left_share_of_lesions(numbers: IntArray, interior: IntArray) -> float:
+    """Their label has no side. `interior` has the white matter's numbers within each white surface."""
+    sides = interior[(numbers == Label.LESION) & (interior > 0)]
+    return float(np.mean(sides == WHITES[0])) if sides.size else 0.5
+
+
 def within_surfaces(labels: IntArray, ribbon: BoolArray, interior: IntArray, tissue: BoolArray) -> IntArray:
     """White matter fills the interior, and no cortex is left: the ribbon is 0, for the caller to label."""
     unsettled = among(labels, *CORTICES) | ((labels == 0) & tissue)

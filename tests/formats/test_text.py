@@ -1,6 +1,6 @@
 import pytest
 
-from cortiflow.bids_specs.text import TextError, read_text
+from cortiflow.formats.text import TextError, read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -4,11 +4,11 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cortiflow.bids_specs.text import TextError, read_text
+from cortiflow.formats.text import TextError, read_text
 
 _SEPARATORS = "\t;,| "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
@@ -23,7 +23,7 @@ def read_table(
 ) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number, and its cells in `columns`: a name, and the headings that it may have.
 
-    With `others`, the remaining columns come too, under their own headings.
+    With `others`, the remaining columns come too, with their headings and cells as they were typed.
     """
     lines = io.StringIO(read_text(path, only_ascii_matters=only_ascii_matters)).readlines()
     for start, line in enumerate(lines):
@@ -33,14 +33,19 @@ def read_table(
             if all(places.values()):
                 taken = [found[0] for found in places.values()]
                 for place, cell in enumerate(next(_reader([line], separator)) * others):
-                    if place not in taken and (name := _clean(cell)):
+                    if place not in taken and (name := _on_one_line(cell)):
                         places.setdefault(name, []).append(place)
-                return _rows(lines, start, separator, headings, places)
+                return _rows(lines, start, separator, headings, places, columns.keys())
     raise MissingColumnsError(f"no line is a header with the columns {', '.join(columns)}. Add one above the rows.")
 
 
 def _rows(
-    lines: list[str], header: int, separator: str, headings: list[str], places: Mapping[str, list[int]]
+    lines: list[str],
+    header: int,
+    separator: str,
+    headings: list[str],
+    places: Mapping[str, list[int]],
+    ours: Container[str],
 ) -> list[tuple[int, dict[str, str]]]:
     for name, found in places.items():
         if [headings[place] for place in found].count(headings[found[0]]) > 1:
@@ -56,8 +61,10 @@ def _rows(
         if any(cells[width:]):
             hint = " Decimal commas need quotes, or another separator." if separator == "," else ""
             raise TextError(f"line {line}: it has more cells than the header's {width}.{hint}")
-        cells += [""] * (width - len(cells))
-        rows.append((line, {name: cells[found[0]] for name, found in places.items()}))
+        raw += [""] * (width - len(raw))
+        rows.append(
+            (line, {name: (_clean if name in ours else _on_one_line)(raw[at[0]]) for name, at in places.items()})
+        )
     return rows
 
 
@@ -66,8 +73,12 @@ def _reader(lines: list[str], separator: str) -> Any:
 
 
 def _clean(cell: str) -> str:
-    visible = "".join(char for char in unicodedata.normalize("NFKC", cell) if unicodedata.category(char) != "Cf")
-    return " ".join(visible.split())
+    return _on_one_line(unicodedata.normalize("NFKC", cell))
+
+
+def _on_one_line(cell: str) -> str:
+    """Without invisible characters, and with single spaces."""
+    return " ".join("".join(char for char in cell if unicodedata.category(char) != "Cf").split())
 
 
 def _heading(cell: str) -> str:

@@ -1,18 +1,14 @@
 """Text files as people save them."""
 
-import codecs
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from charset_normalizer import CharsetMatch, from_bytes
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _LETTERS = "À-ÖØ-öø-ÿŒœŠšŽžŸ"
 _SIGNS = "\xa0\u2013\u2014\u2018-\u201e\u2022\u2026«»€£§©®°±²µ·ºª¿¡\xd7"  # dashes, quotes and what units need
 _NOT_WESTERN = re.compile(
@@ -27,23 +23,30 @@ class TextError(ValueError):
 
 
 def read_text(path: Path, *, only_ascii_matters: bool = False) -> str:
-    """Decode by the byte-order mark; without one as UTF-16 or UTF-8 if it is that, and else as Windows-1252."""
+    """Unicode in any form, or Windows-1252."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise TextError(f"{error.strerror}. Check the path and its permissions.") from error
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise TextError("it is a workbook or a document, not text. Save it as plain text.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content.count(0) > len(content) // 4:
-        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-        if not only_ascii_matters:
-            _require_western(text)
+    reading = min(from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf), key=_unlikeliness)
+    text = str(reading)
+    if not (only_ascii_matters or any(name.startswith("utf") for name in reading.could_be_from_charset)):
+        _require_western(text)
     return text.lstrip("\ufeff").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unlikeliness(reading: CharsetMatch) -> tuple[bool, ...]:
+    """The library ranks by language, of which a table has too little: it would read a euro sign as three letters."""
+    names = reading.could_be_from_charset
+    return (
+        str(reading).count("\0") > len(reading.raw) // 4,
+        not reading.bom,
+        "utf_8" not in names,
+        "cp1252" not in names,
+        "latin_1" not in names,
+    )
 
 
 def _require_western(text: str) -> None:

@@ -1,12 +1,14 @@
 import re
 import subprocess
 import sys
+import traceback
 
 import nibabel as nb
 import numpy as np
 import pytest
 
 import cortiflow
+from cortiflow.workflows import init_cortex_wf
 from validation.support import ROOT, record, voxels
 
 SCAN = "bids/sub-demo/anat/sub-demo_T1w.nii.gz"
@@ -26,9 +28,22 @@ def test_the_example_of_the_api(finished_study, head):
     assert printed["regions"] >= 66
 
 
-def test_the_example_of_a_users_own_workflow(finished_study, head, tmp_path):
-    printed = run_example("own_workflow.py", finished_study / SCAN, tmp_path)
-    assert printed["white matter"] == pytest.approx(np.sum(head.labels == 2) * 0.008, rel=0.05)
+def test_the_example_of_a_users_own_workflow(finished_study, tmp_path):
+    printed = run_example("own_workflow.py", finished_study / SCAN, tmp_path, "2")
+    assert printed["white matter"] == pytest.approx(record(finished_study / "out")["measures"]["wm_ml"], rel=1e-3)
+
+
+def test_thick_slices_get_no_surfaces_under_nipypes_plain_plugin(finished_study, tmp_path):
+    nb.save(nb.load(finished_study / SCAN).slicer[..., ::2], tmp_path / "thick.nii")
+    work, cortex = finished_study / "out/.work/sub-demo_T1w", init_cortex_wf()
+    cortex.base_dir, cortex.config["execution"] = str(tmp_path), {"crashdump_dir": str(tmp_path)}
+    cortex.inputs.inputnode.trait_set(scan_file=tmp_path / "thick.nii", coverage=1.0)
+    for name, path in {"priors": "mask/align/priors", "fractions": "tissue/classify/fractions"}.items():
+        setattr(cortex.inputs.inputnode, f"{name}_file", str(work / f"{path}.nii.gz"))
+    with pytest.raises(RuntimeError) as raised:
+        cortex.run("Linear")
+    assert "slices of 4 mm are too thick" in "".join(traceback.format_exception(raised.value))
+    assert not list(tmp_path.rglob("filled.nii.gz"))
 
 
 def test_the_api_gives_the_commands_voxels(finished_study):

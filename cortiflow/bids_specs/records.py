@@ -53,7 +53,6 @@ class Record:
     notices: list[str] = field(default_factory=list)  # what the last run removed, or no longer applied
     smriprep_files: list[str] = field(default_factory=list)  # each starts with FOR_SMRIPREP
     edits_dir: str | None = None  # where its edits were looked for: "" if nowhere, and None if that is not known
-    had_freesurfer: bool = False  # whether its FreeSurfer folder has ever been ours, whatever else lies there now
     for_fmriprep: bool = False  # whether it was to stand for its visit
 
     @classmethod

@@ -14,7 +14,6 @@ def failed_record(scan: Scan, settings: Settings, error: BaseException) -> Recor
     earlier = read_record(record.path(settings.output_dir))
     record.files, record.inputs, record.outputs = earlier.files, earlier.inputs, earlier.outputs
     record.freesurfer_files, record.smriprep_files = earlier.freesurfer_files, earlier.smriprep_files
-    record.had_freesurfer = earlier.had_freesurfer
     with suppress(OSError):
         record.figures_path(settings.output_dir).unlink()
     record.status, record.error, record.run = "failed", describe(scan, error), settings.run_name

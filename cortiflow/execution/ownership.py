@@ -9,6 +9,8 @@ from cortiflow.bids_specs.derivatives import FOR_SMRIPREP, SMRIPREP
 from cortiflow.bids_specs.records import Record, read_record
 from cortiflow.bids_specs.scans import folder_of
 
+_FIRST_OF_RECON_ALL = ("mri/orig/[!.]*", "scripts/recon-all*", "scripts/IsRunning*")
+
 
 def place_of(name: str, record: Record, output_dir: Path) -> Path:
     """A name with a slash lies in FreeSurfer's subject folder."""
@@ -57,15 +59,10 @@ def foreign_files(names: Iterable[str], new: dict[str, str], earlier: Record, ou
     return sorted(found)
 
 
-def strangers_subject(wanted: Collection[str], earlier: Record, output_dir: Path) -> list[str]:
-    """The files that show another program at work where our first FreeSurfer subject is to go."""
-    if (
-        earlier.had_freesurfer
-        or any("/" in name for name in earlier.outputs)
-        or not any("/" in name for name in wanted)
-    ):
+def strangers_subject(wanted: Collection[str], record: Record, output_dir: Path) -> list[str]:
+    """The files that show recon-all or its like at work where our FreeSurfer subject is to go."""
+    if not any("/" in name for name in wanted):
         return []
-    folder = earlier.freesurfer_folder(output_dir)
-    paths = (path for part in ("mri", "scripts") for path in (folder / part).rglob("[!.]*"))  # recon-all starts there
-    names = (path.relative_to(folder).as_posix() for path in paths if path.is_file())
-    return [name for name in names if name not in wanted]
+    folder = record.freesurfer_folder(output_dir)
+    paths = (path for pattern in _FIRST_OF_RECON_ALL for path in folder.glob(pattern) if path.is_file())
+    return [name for path in paths if (name := path.relative_to(folder).as_posix()) not in wanted]

@@ -64,7 +64,7 @@ def _publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: 
     foreign = sorted(
         {*foreign_files(places, new, earlier, output_dir), *strangers_subject(contents, earlier, output_dir)}
     )
-    record.kept, untouched = [name for name in foreign if name not in leftover], set(foreign)
+    record.kept, untouched = [name for name in foreign if name in contents or "/" in name], set(foreign)
     subject = {name for name in places if "/" in name}
     if subject_is_kept := any("/" in name for name in foreign):  # half a subject of ours would spoil the other half
         untouched |= subject
@@ -92,7 +92,6 @@ def _publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: 
     record.outputs = {name: {"sha256": digest} for name, digest in new.items() if name not in untouched}
     remembered = untouched & earlier.outputs.keys() & {*contents, *subject}
     record.outputs |= {name: earlier.outputs[name] for name in remembered}
-    record.had_freesurfer = earlier.had_freesurfer or any("/" in name for name in (*earlier.outputs, *record.outputs))
     record.notices = notices.of_removed(removed, record, output_dir) + notices.of_dropped_edits(record, earlier)
     record.flags |= notices.of_kept(foreign, record, output_dir)
     record.flags = with_quality_flags(record)

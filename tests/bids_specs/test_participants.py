@@ -33,3 +33,19 @@ def test_a_fault_is_named(tmp_path, text, cause):
     (tmp_path / "participants.tsv").write_text(text)
     with pytest.raises(TextError, match=cause):
         read_participants(tmp_path, SUBJECTS)
+
+
+@pytest.mark.parametrize(
+    ("cells", "read"),
+    [
+        (("45,000", "1,250"), None),
+        (("1,5", "2.5"), None),
+        (("1,5", "3,4,5"), None),
+        (("1,250", "-2,5"), ("1.250", "-2.5")),
+        (("0,125", "3"), ("0.125", "3")),
+    ],
+)
+def test_commas_become_points_only_where_the_whole_column_is_plain(tmp_path, cells, read):
+    (tmp_path / "participants.tsv").write_text("participant_id\tx\n01\t{}\n02\t{}\n".format(*cells))
+    found = read_participants(tmp_path, SUBJECTS, (warnings := []).append)
+    assert (tuple(each["x"] for each in found.values()), bool(warnings)) == (read or cells, read is None)

@@ -46,6 +46,7 @@ def refined(module_path, lesion):
         "dura": with_dura,
         "alone": {"T1w": with_dura["T1w"]},
         "stranger": {"T1w": image_of("T1w"), "FLAIR": nb.Nifti1Image(stranger, flair.affine)},
+        "mirrored": {"T1w": image_of("T1w"), "FLAIR": nb.Nifti1Image(flair.image[::-1], flair.affine)},
         "slab": {"T1w": image_of("T1w"), "FLAIR": image_of("FLAIR").slicer[..., 40:]},
         "misnamed": {"T1w": image_of("FLAIR")},
     }
@@ -102,7 +103,12 @@ def test_a_t2w_keeps_dura_out_of_the_grey_matter(refined):
 
 @pytest.mark.parametrize(
     ("subject", "cause"),
-    [("stranger", "does not register"), ("slab", "covers only"), ("misnamed", "its contrast is that of FLAIR")],
+    [
+        ("stranger", "does not register"),
+        ("mirrored", "is mirrored"),
+        ("slab", "covers only"),
+        ("misnamed", "its contrast is that of FLAIR"),
+    ],
 )
 def test_a_scan_that_cannot_serve_is_refused_with_the_cause(refined, subject, cause):
     assert cause in record(refined, f"sub-{subject}_T1w")["error"]

@@ -14,7 +14,7 @@ from validation.support import cortiflow
 SECRETS = (b"Zaphod", b"19570321", b"20190817", b"2019-08-17", b"134501")
 
 
-def write_series(folder, head, number, description, echo_ms):
+def write_series(folder, head, number, description, echo_ms, **tags):
     series = uid.generate_uid(entropy_srcs=[str(number)])
     for index in range(head.image.shape[2]):
         each = Dataset()
@@ -30,6 +30,7 @@ def write_series(folder, head, number, description, echo_ms):
         each.PixelSpacing, each.SliceThickness = [2, 2], 2
         pixels = np.ascontiguousarray(1000 * head.image[..., index].T, np.uint16)
         each.set_pixel_data(pixels, "MONOCHROME2", 16, generate_instance_uid=False)
+        each.update(tags)
         each.save_as(folder / f"{number}-{index}.dcm", enforce_file_format=True)
 
 
@@ -86,3 +87,35 @@ def test_a_lone_flair_seven_folders_deep_is_found_and_is_no_t1w(head, tmp_path):
     write_series(deep, head, 2, "t2_flair", 390)
     with pytest.raises(UsageError, match=r"no T1w series(.|\n)*t2_flair"):
         choose(convert(tmp_path / "in", tmp_path), None)
+
+
+@pytest.mark.parametrize(
+    ("description", "tags", "shown"),
+    [
+        ("t1_mprage", {"ContrastBolusAgent": "Dotarem"}, "with a contrast agent"),
+        ("T1 MPRAGE C+", {}, "C\\+"),
+        ("T1 MAP", {}, "T1 MAP"),
+        ("t1_vibe", {"ImageType": ["DERIVED", "PRIMARY", "T1 MAP"]}, "t1_vibe"),
+    ],
+)
+def test_an_enhanced_scan_or_a_map_is_taken_only_if_asked_for(head, tmp_path, description, tags, shown):
+    (tmp_path / "in").mkdir()
+    write_series(tmp_path / "in", head, 4, description, 3, **tags)
+    with pytest.raises(UsageError, match=f"no T1w series(.|\n)*{shown}"):
+        choose(found := convert(tmp_path / "in", tmp_path), None)
+    assert choose(found, "4").shape == head.image.shape
+
+
+def test_the_list_shows_what_tells_two_series_apart(folder, head, tmp_path):
+    tags = {"ImageType": ["ORIGINAL", "PRIMARY", "NORM"], "ContrastBolusAgent": "NONE"}
+    write_series(folder, head, 6, "t1_mprage", 3, **tags)
+    with pytest.raises(UsageError, match=r"t1_mprage\n.*t1_mprage  NORM$"):
+        choose(convert(folder, tmp_path), None)
+
+
+def test_packed_files_get_the_advice_to_unpack_them(folder, tmp_path):
+    for path in list(folder.iterdir()):
+        path.with_suffix(".dcm.gz").write_bytes(gzip.compress(path.read_bytes(), 1))
+        path.unlink()
+    for given in (folder, next(folder.iterdir())):
+        assert "gunzip" in cortiflow("scan", given, tmp_path / "out").stderr

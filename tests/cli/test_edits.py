@@ -1,4 +1,5 @@
 import json
+import re
 
 import nibabel as nb
 import numpy as np
@@ -100,3 +101,13 @@ def test_a_drawing_and_a_seed_relabel_structures_and_nothing_else(study):
     assert (after[before == 11] == 10).all()
     assert np.sum(after[before == 51] == 52) > 10
     assert np.array_equal(after == 12, before == 12)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"), [(lambda aseg: aseg[::-1], "is mirrored"), (lambda aseg: aseg == 17, "17 for the left hippo")]
+)
+def test_an_aseg_that_is_mirrored_or_has_no_numbers_is_refused_by_name(study, spoil, cause):
+    aseg = spoil(voxels(study / f"out/{ANAT}desc-aseg_dseg.nii.gz"))
+    run = run_with(study, {"desc-aseg_dseg.nii.gz": aseg}, "--until", "structures")
+    assert run.returncode == 1
+    assert re.search(f"the edit \\S+sub-demo_desc-aseg_dseg.nii.gz .*{cause}", run.stderr)

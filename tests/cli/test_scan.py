@@ -1,8 +1,13 @@
+import gzip
+
 import h5py
 import nibabel as nb
 import numpy as np
 import pytest
 
+from cortiflow.bids_specs.label_files import LabelFile, read_aseg
+from cortiflow.errors import ScanError
+from cortiflow.formats.scan_files import open_scan
 from tests.support import SMALL
 from validation.support import cortiflow, dice, record, voxels
 
@@ -58,3 +63,29 @@ def test_another_file_of_the_same_name_replaces_nothing(study):
 def test_bad_usage(tmp_path, file, message):
     run = cortiflow("scan", tmp_path / file, tmp_path / "out")
     assert (run.returncode, message in run.stderr, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_a_nifti_pair_gives_the_single_files_result_and_analyze_is_refused(finished_study, tmp_path):
+    scan = nb.load(finished_study / "bids/sub-demo/anat/sub-demo_T1w.nii.gz")
+    for name, kind in (("pair", nb.Nifti1Pair), ("analyze", nb.AnalyzeImage)):
+        nb.save(kind(np.asanyarray(scan.dataobj), scan.affine), tmp_path / f"{name}.hdr")
+    run = cortiflow("scan", tmp_path / "pair.hdr", tmp_path / "out", "--until", "mask", *SMALL)
+    assert run.returncode == 0, run.stderr
+    assert (
+        record(tmp_path / "out", "sub-pair_T1w")["measures"]["mask_ml"]
+        == record(finished_study / "out")["measures"]["mask_ml"]
+    )
+    assert "does not tell left from right" in cortiflow("scan", tmp_path / "analyze.img", tmp_path / "out").stderr
+
+
+@pytest.mark.parametrize(("name", "pack"), [("huge.nii", bytes), ("huge.nii.gz", gzip.compress)])
+def test_a_header_that_claims_more_than_its_file_can_hold_is_refused_unread(tmp_path, name, pack):
+    header = nb.Nifti1Image(np.zeros((3, 3, 3), np.int16), np.diag([0.2, 0.2, 0.2, 1])).header
+    header.set_data_shape((1100,) * 3)
+    header["vox_offset"] = 352
+    (tmp_path / name).write_bytes(pack(header.binaryblock + bytes(100)))
+    for read in (open_scan, lambda path: read_aseg(LabelFile(path))):
+        with pytest.raises(ScanError, match="cannot hold 1100 x 1100 x 1100 voxels"):
+            read(tmp_path / name)
+    run = cortiflow("scan", tmp_path / name, tmp_path / "out", "--mem-gb", 2)
+    assert f"{name}: the file is truncated" in run.stderr

@@ -80,6 +80,32 @@ def test_the_table_of_changes(joint):
     assert ("sub-a", "Left-Hippocampus_ml") in table.index
 
 
+def test_a_faulty_edit_fails_one_visit_a_sound_one_reaches_the_other_and_sidecars_are_compared(head, tmp_path):
+    images = {session("a", name): rescan(head, name) for name in (1, 2)}
+    for name, corrected in ((1, b"true"), (2, b"false")):
+        images[session("a", name).replace(".nii", ".json")] = b'{"NonlinearGradientCorrection": %s}' % corrected
+    flair = simulate_head(load_template(), "FLAIR", voxel_mm=2.0)
+    images[session("a", 1).replace("T1w", "FLAIR")] = nb.Nifti1Image(flair.image, flair.affine)
+    bids, seeds = make_bids(tmp_path / "bids", images), make_bids(tmp_path / "edits", {}) / "sub-a_ses-2_seeds.tsv"
+    options = ("--longitudinal", "--refine-with", "FLAIR", "--until", "tissue", "--edits", seeds.parent, *SMALL)
+
+    def rows(*levels):
+        said = "".join(cortiflow(bids, tmp_path / "out", level, *options).stderr for level in levels)
+        return pd.read_csv(tmp_path / "out/group/scans.tsv", sep="\t"), said
+
+    seeds.write_text("x\ty\tz\ttissue\n0\t0\t400\tWM\n")
+    table, _ = rows("participant", "group")
+    assert table.status.tolist() == ["done", "failed"]
+    assert f"line 2 of {seeds} lies outside the brain" in table.notes[1]
+    assert "NonlinearGradientCorrection (false, true)" in table.notes[0]
+    seeds.write_text("x\ty\tz\ttissue\n25\t0\t20\tWM\n")
+    assert rows("group")[0].status[0] == "stale"
+    table, said = rows("participant", "group")
+    assert (table.status.tolist(), table.edited.tolist()) == (["done"] * 2, [True] * 2)
+    assert ("refined with different contrasts" in said, "share a template" in said) == (True, False)
+    assert "gm_ml" in set(pd.read_csv(tmp_path / "out/group/changes.tsv", sep="\t").measure)
+
+
 def test_one_session_alone_keeps_its_template(joint):
     words = ("--longitudinal", "--participant-label", "b", "--session-label", 2, *SMALL)
     assert cortiflow(joint / "bids", joint / "out", "participant", *words).returncode == 0

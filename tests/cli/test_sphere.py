@@ -1,5 +1,6 @@
 """The structures and the sphere of the small head, as other tools read them."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -15,9 +16,9 @@ from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.bids_specs.records import find_records
 from cortiflow.exports.smoothed import smoother
 from cortiflow.formats import gifti
-from cortiflow.template.fsaverage import fsaverage5_arrays, load_fsaverage5, load_mesh
+from cortiflow.template.fsaverage import MNI305_TO_MNI152, fsaverage5_arrays, load_fsaverage5, load_mesh
 from cortiflow.template.packages import package_file
-from tests.support import SMALL, short_of
+from tests.support import SMALL
 from validation.support import ROOT, cortiflow, dice, record, voxels
 
 SPACES = ("fsaverage", "fsaverage6", "fsLR", "MNI152NLin2009cAsym")
@@ -174,13 +175,15 @@ def test_nibabel_reads_the_subject_folder(out):
         "ribbon",
         "wm",
         "wmparc",
+        "aparc.a2009s+aseg",
     }
     assert {(image.shape, "".join(nb.aff2axcodes(image.affine))) for image in images.values()} == {((256,) * 3, "LIA")}
     aseg, ribbon = (np.asarray(images[name].dataobj) for name in ("aseg", "ribbon"))
     assert np.median(np.asarray(images["T1"].dataobj)[aseg == 2]) == pytest.approx(110, abs=2)
     assert dice(ribbon == 42, aseg == 42) == 1
     matrix = np.genfromtxt((folder / "mri/transforms/talairach.xfm").read_text().replace(";", "").splitlines()[-3:])
-    assert 1948.106 / np.linalg.det(matrix[:, :3]) == pytest.approx(record(out)["measures"]["icv_ml"], rel=1e-3)
+    to_scan = np.loadtxt(out / ".work/sub-demo_T1w/mask/align/affine.txt")
+    assert matrix @ to_scan @ MNI305_TO_MNI152 == pytest.approx(np.eye(4)[:3], abs=1e-3)
     white, _, geometry = nb.freesurfer.read_geometry(folder / "surf/lh.white", read_metadata=True)
     to_scanner = images["orig"].affine @ np.linalg.inv(images["orig"].header.get_vox2ras_tkr())
     ours = nb.load(own(out, "hemi-L_white.surf.gii")).agg_data("pointset")
@@ -214,8 +217,37 @@ def test_a_reader_of_stats_files(out, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("limit_mm", [7.5, pytest.param(7, marks=short_of("7 mm; talairach.xfm is scaled to icv_ml"))])
-def test_mne_finds_the_regions_in_mni_space(out, limit_mm):
+def test_the_wide_tables_have_the_measures_of_the_stats_files(out):
+    folder = out / "sourcedata/freesurfer/sub-demo"
+    wide = {kind: pd.read_csv(out / f"group/wide/{kind}.tsv", sep="\t").iloc[0] for kind in ("volumes", "area")}
+    text = (folder / "stats/lh.aparc.stats").read_text()
+    stats = {key: float(value) for key, value in re.findall(r"# Measure [^,]+, ([^,]+), [^,]+, ([^,]+),", text)}
+    for key in ("BrainSegVolNotVent", "CortexVol", "TotalGrayVol", "SubCortGrayVol", "lhCerebralWhiteMatterVol"):
+        assert wide["volumes"][key] == pytest.approx(stats[key], rel=1e-3)
+    assert wide["area"][["lh_WhiteSurfArea_area", "eTIV"]].tolist() == pytest.approx(
+        [stats["WhiteSurfArea"], stats["eTIV"]]
+    )
+    assert wide["volumes"].lh_insula_volume == pytest.approx(
+        float(re.search(r"\ninsula \S+ \S+ (\S+)", text)[1]), abs=1
+    )
+    assert (folder / "scripts/build-stamp.txt").read_text().startswith("cortiflow-")
+
+
+@pytest.mark.parametrize(("hemi", "side", "offset"), [("L", "lh", 11100), ("R", "rh", 12100)])
+def test_the_subject_folder_has_destrieuxs_regions(out, hemi, side, offset):
+    folder = out / "sourcedata/freesurfer/sub-demo"
+    labels, _, names = nb.freesurfer.read_annot(folder / f"label/{side}.aparc.a2009s.annot")
+    assert (len(names), names[29]) == (76, b"G_precentral")  # FreeSurfer's number
+    ours = pd.read_csv(out / "group/regions.tsv", sep="\t").query("atlas == 'destrieux' and hemi == @hemi")
+    ours = ours.set_index("region").loc["G_precentral"]
+    assert np.count_nonzero(labels == 29) == ours.vertices
+    stats = pd.read_csv(folder / f"stats/{side}.aparc.a2009s.stats", sep=" ", comment="#", header=None, index_col=0)
+    assert (len(stats), stats.loc["G_precentral", 4]) == (74, pytest.approx(ours.thickness_mm, abs=1e-3))
+    volume = np.count_nonzero(voxels(folder / "mri/aparc.a2009s+aseg.mgz") == offset + 29)
+    assert volume == pytest.approx(ours.volume_mm3, rel=0.2)
+
+
+def test_mne_finds_the_regions_in_mni_space(out):
     import mne
 
     common, standard = {"subjects_dir": out / "sourcedata/freesurfer", "verbose": "error"}, load_fsaverage5("L")
@@ -224,7 +256,7 @@ def test_mne_finds_the_regions_in_mni_space(out, limit_mm):
     for name, key in (("precentral", 23), ("insula", 34), ("pericalcarine", 20)):
         centre = mne.vertex_to_mni(labels[f"{name}-lh"].vertices, 0, "sub-demo", **common).mean(axis=0)
         theirs = fsaverage5_arrays("white", "L")[0][standard.parcels == key]
-        assert np.linalg.norm(centre - theirs.mean(axis=0)) < limit_mm
+        assert np.linalg.norm(centre - theirs.mean(axis=0)) < 7
 
 
 def test_mne_works_on_the_subject_folder(out, tmp_path):

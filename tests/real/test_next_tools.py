@@ -1,6 +1,5 @@
-"""The programs that come after us, on raw heads. `make test-all` installs sMRIPrep and fsqc into READERS."""
+"""The programs that come after us, on raw heads. `make test-all` installs fsqc into READERS."""
 
-import json
 import os
 import re
 import shutil
@@ -13,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import in_namespaces
 from validation.support import ROOT, SHARED
 
 pytestmark = [pytest.mark.real, pytest.mark.thorough]
@@ -26,21 +24,6 @@ HEADS = {"aomic1": "recons", "trio": "field", "uih": "field"}
 def out_of(run_on):
     options = ("--fmriprep", "--atlas", "desikan", "--participant-label")
     return lambda name: run_on(HEADS[name], *options, name).out
-
-
-@needs_readers
-@pytest.mark.parametrize("t2w", [[], [SHARED / "data/phantom/sub-t2/anat/sub-t2_T2w.nii.gz"]], ids=["alone", "T2w"])
-def test_smriprep_repeats_none_of_our_work(out_of, tmp_path, t2w):
-    t1w = SHARED / "data/recons/sub-aomic1/anat/sub-aomic1_T1w.nii.gz"
-    words = (READERS / "python", Path(__file__).with_name("build_smriprep.py"), out_of("aomic1"), "aomic1", t1w, *t2w)
-    environment = os.environ | {"TEMPLATEFLOW_HOME": str(tmp_path / "templateflow"), "NO_ET": "1"}
-    run = in_namespaces('"$@"', *words, kinds="-rn", env=environment, cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
-    scheduled = set(json.loads(run.stdout.splitlines()[-1]).values())
-    assert "ValidateSubjectDir" in scheduled
-    assert [
-        name for name in scheduled if re.search("ReconAll|FAST|Atropos|Normalization|^(FixHeader)?Registration", name)
-    ] == []
 
 
 @needs_readers

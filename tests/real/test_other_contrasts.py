@@ -1,7 +1,9 @@
+import nibabel as nb
 import pytest
 
 from tests.support import short_of
 from validation.contrasts import ALONE, REFINED, STRUCTURES, agreement, lesion_dice, spreads
+from validation.support import SHARED, cortiflow, make_bids, record
 
 pytestmark = pytest.mark.real
 
@@ -43,3 +45,28 @@ def test_one_head_has_one_set_of_volumes(run_on, volume, limit):
 @pytest.mark.thorough
 def test_t2w_and_t1w_of_one_phantom_give_the_same_structures(run_on):
     assert min(agreement(run_on("phantom", *STRUCTURES, "--participant-label", "t2", "n3rf20"))) > 0.9
+
+
+@pytest.mark.thorough
+def test_only_a_heads_own_flair_refines_it_and_not_a_mirrored_one(tmp_path):
+    def scan(dataset, subject, suffix):
+        return next((SHARED / "data" / dataset / f"sub-{subject}").rglob(f"*_{suffix}.nii.gz"))
+
+    own = nb.as_closest_canonical(nb.load(scan("lesions", "ms19", "FLAIR")))
+    pairs = {
+        "portable": (scan("clinic", "portable", "T1w"), scan("clinic", "portable", "FLAIR")),
+        "mirrored": (scan("lesions", "ms19", "T1w"), nb.Nifti1Image(own.get_fdata()[::-1], own.affine)),
+        "stranger": (scan("lesions", "ms19", "T1w"), scan("lesions", "ms07", "FLAIR")),  # both lie on the MNI grid
+    }
+    images = {
+        f"sub-{name}/anat/sub-{name}_{suffix}.nii.gz": image
+        for name, pair in pairs.items()
+        for suffix, image in zip(("T1w", "FLAIR"), pair, strict=True)
+    }
+    cortiflow(
+        make_bids(tmp_path / "bids", images), tmp_path, "participant", "--until", "tissue", "--refine-with", "FLAIR"
+    )
+    found = {name: record(tmp_path, f"sub-{name}_T1w") for name in pairs}
+    assert found["portable"]["status"] == "done"
+    assert "is mirrored left to right" in found["mirrored"]["error"]
+    assert "does not register" in found["stranger"]["error"]

@@ -1,7 +1,7 @@
 import pytest
 
 from cortiflow.bids_specs.records import Record
-from cortiflow.reports.changes import in_time_order, joint_sessions, session_of
+from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
 
 
 def session(label, template="ab", **more):
@@ -29,3 +29,19 @@ def test_only_sessions_of_one_template_and_method_are_compared():
 def test_the_order_comes_from_times_or_numbers(labels, years, order):
     found = in_time_order(list(map(session, labels)), years)
     assert (found and [session_of(each)[4:] for each in found]) == order
+
+
+def test_a_region_changes_in_thickness_area_and_volume():
+    def region(size):
+        return {
+            "atlas": "a",
+            "hemi": "L",
+            "region": "r",
+            "thickness_mm": size,
+            "area_mm2": 2 * size,
+            "volume_mm3": 3 * size,
+        }
+
+    rows = changes([session(1, regions=[region(1)]), session(2, regions=[region(2)])], {})
+    found = {row["measure"]: row["change"] for row in rows}
+    assert found == {"a_L_r_thickness_mm": 1, "a_L_r_area_mm2": 2, "a_L_r_volume_mm3": 3}

@@ -7,7 +7,7 @@ from pathlib import Path
 from cortiflow.algorithms.structures.labels import STRUCTURES, Label
 from cortiflow.errors import ScanError
 from cortiflow.formats.spreadsheets import number, read_table
-from cortiflow.formats.text import TextError
+from cortiflow.formats.text import TextError, read_text
 
 _COLUMNS = {
     "x": ["x"],
@@ -15,6 +15,7 @@ _COLUMNS = {
     "z": ["z"],
     "tissue": ["tissue", "tissue name", "tissue_name", "label", "class", "structure"],
 }
+CARRIED = "# Carried from the sessions of a template\n"
 _STRUCTURES = {each.name: int(label) for label, each in STRUCTURES.items()}
 
 
@@ -37,6 +38,7 @@ class Seed:
     point_mm: tuple[float, ...]
     tissue: str  # GM, WM, CSF, or a structure's name without its side
     line: int
+    carried: bool = False  # from a session to its template, whose brain may end just short of it
 
     @property
     def structure(self) -> int | None:
@@ -45,13 +47,14 @@ class Seed:
 
 def read_seeds(path: Path) -> list[Seed]:
     try:
-        return [_seed(line, cells) for line, cells in read_table(path, _COLUMNS, only_ascii_matters=True)]
+        carried = read_text(path, only_ascii_matters=True).startswith(CARRIED)
+        return [_seed(line, cells, carried) for line, cells in read_table(path, _COLUMNS, only_ascii_matters=True)]
     except TextError as error:
         raise ScanError(f"the seeds in {path} cannot be read: {error}") from error
 
 
-def _seed(line: int, cells: dict[str, str]) -> Seed:
+def _seed(line: int, cells: dict[str, str], carried: bool) -> Seed:
     point = tuple(number(cells[axis], line, axis) for axis in "xyz")
     if not (tissue := _TISSUES.get(_key(cells["tissue"]))):
         raise TextError(f"line {line}: the tissue {cells['tissue']!r} is unknown. Write GM, WM or CSF, or a structure.")
-    return Seed(point, tissue, line)
+    return Seed(point, tissue, line, carried)

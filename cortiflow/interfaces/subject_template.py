@@ -17,7 +17,7 @@ from cortiflow.algorithms.sessions.runs import ONE_PERSON
 from cortiflow.algorithms.types import Affine, FloatArray, Spacing
 from cortiflow.bids_specs.edits import LABEL_EDITS, LESION, SEEDS
 from cortiflow.bids_specs.label_files import LabelFile, read_aseg
-from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.bids_specs.seeds import CARRIED, read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.scan_files import open_scan
@@ -181,4 +181,4 @@ def _carry_edits(sessions: list[_Session], poses: list[Affine], grid: volumes.Gr
         volumes.write(folder / f"{NAME}_{tail}.gz", marked, grid)
     if seeds:
         rows = [("x", "y", "z", "tissue"), *seeds]
-        (folder / f"{NAME}_{SEEDS}").write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))
+        (folder / f"{NAME}_{SEEDS}").write_text(CARRIED + "".join("\t".join(map(str, row)) + "\n" for row in rows))

@@ -188,6 +188,8 @@ def placed_seeds(path: Path, fractions: FloatArray, grid: volumes.Grid) -> list[
         position = np.rint(np.linalg.solve(grid.affine, [*seed.point_mm, 1])[:3])
         voxel = tuple(int(index) for index in position)
         if (position < 0).any() or (position >= grid.shape).any() or not any(each[voxel] for each in fractions):
+            if seed.carried:
+                continue
             raise ScanError(
                 f"the seed on line {seed.line} of {path} lies outside the brain, at {seed.point_mm}. "
                 "Give scanner RAS millimetres, not voxel numbers, or add the place to the mask."

@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
-from cortiflow.bids_specs.seeds import read_seeds
+from cortiflow.bids_specs.seeds import CARRIED, read_seeds
 from cortiflow.errors import ScanError
+from cortiflow.formats.volumes import Grid
+from cortiflow.interfaces.tissue import placed_seeds
 
 CLEAN = "x\ty\tz\ttissue\n-12.5\t3\t40.25\tWM\n8\t-20\t1\tGM\n"
 
@@ -47,3 +50,9 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path, content):
 def test_a_mistake_is_named_with_its_line(tmp_path, content, message):
     with pytest.raises(ScanError, match=f"sub-01_seeds.tsv.*{message}"):
         read(tmp_path, content)
+
+
+def test_a_seed_that_its_template_does_not_reach_is_left_to_its_own_session(tmp_path):
+    (tmp_path / "seeds.tsv").write_text(f"{CARRIED}x\ty\tz\ttissue\n1\t1\t1\tWM\n9\t1\t1\tCSF\n")
+    placed = placed_seeds(tmp_path / "seeds.tsv", np.ones((3, 4, 4, 4)), Grid((4, 4, 4), np.eye(4)))
+    assert [voxel for _, voxel in placed] == [(1, 1, 1)]

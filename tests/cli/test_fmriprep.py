@@ -104,6 +104,8 @@ def test_our_subject_returns_beside_a_users_file_and_an_old_one_must_not_be_used
     assert not any(path.exists() for path in ours)
     assert "kept" not in run(copy, *chosen, "--fmriprep")
     assert all(path.exists() for path in (*ours, folder / "surf/lh.mine"))
+    if "READERS" in os.environ:
+        assert_fmriprep_takes(copy, copy / "fmriprep", "two", "smriprep", ("--session-label", "2"), ["sub-two_ses-2"])
 
     (folder / "mri/wm.mgz").write_text("edited")
     assert "must not be used" not in run(copy, *chosen, "--fmriprep")
@@ -111,6 +113,27 @@ def test_our_subject_returns_beside_a_users_file_and_an_old_one_must_not_be_used
     for _ in range(2):
         assert "must not be used" in run(copy, *chosen, "--fmriprep", "--edits", seeds)
     assert "old_freesurfer_subject" in record(copy / "out", "sub-two_ses-2_T1w")["flags"]
+
+
+def assert_fmriprep_takes(study, scratch, subject, folder, options, scans):
+    """Its own workflow finds the files of these scans, and repeats none of our work."""
+    bids, out = shutil.copytree(study / "bids", scratch / "bids"), study / "out"
+    make_bids(bids, {"sub-two/ses-2/anat/sub-two_ses-2_T2w.nii.gz": next(bids.rglob("*_ses-2_T1w.nii.gz"))})
+    words = (Path(os.environ["READERS"], "bin/python"), ROOT / "tests/real/build_fmriprep.py", bids, scratch / "out")
+    words += ("participant", "--participant-label", subject, *options, "-w", scratch / "work", "--anat-only")
+    words += ("--derivatives", f"anat={out / 'sourcedata' / folder}", "--skip-bids-validation")
+    words += ("--fs-subjects-dir", out / FREESURFER, "--fs-no-resume", "--no-msm", "--notrack")
+    environment = os.environ | {"TEMPLATEFLOW_HOME": str(scratch / "templateflow"), "NO_ET": "1"}
+    environment["FREESURFER_HOME"] = str(scratch)  # any folder will do to build the workflow
+    done = in_namespaces('"$@"', *words, kinds="-rn", env=environment, cwd=scratch)
+    assert done.returncode == 0, done.stderr
+    built = sorted(json.loads(done.stdout.splitlines()[-1]), key=lambda each: each["freesurfer"])
+    assert [each["freesurfer"] for each in built] == scans
+    for each in built:
+        assert each["freesurfer"].startswith(Path(each["t1w"]).name.partition("_desc")[0])
+        assert "ValidateSubjectDir" in each["interfaces"]
+        repeated = "ReconAll|FAST|Atropos|Normalization|^(FixHeader)?Registration"
+        assert [name for name in each["interfaces"] if re.search(repeated, name)] == []
 
 
 @pytest.mark.thorough
@@ -125,19 +148,4 @@ def test_our_subject_returns_beside_a_users_file_and_an_old_one_must_not_be_used
     ],
 )
 def test_fmriprep_repeats_none_of_our_work(visits, tmp_path, subject, folder, options, scans):
-    bids = shutil.copytree(visits / "bids", tmp_path / "bids")
-    make_bids(bids, {"sub-two/ses-2/anat/sub-two_ses-2_T2w.nii.gz": next(bids.rglob("*_ses-2_T1w.nii.gz"))})
-    words = (Path(os.environ["READERS"], "bin/python"), ROOT / "tests/real/build_fmriprep.py", bids)
-    words += (tmp_path / "out", "participant", "--participant-label", subject, *options, "-w", tmp_path / "work")
-    words += ("--derivatives", f"anat={visits / 'out/sourcedata' / folder}", "--anat-only", "--skip-bids-validation")
-    words += ("--fs-subjects-dir", visits / "out" / FREESURFER, "--fs-no-resume", "--no-msm", "--notrack")
-    environment = os.environ | {"TEMPLATEFLOW_HOME": str(tmp_path / "templateflow"), "NO_ET": "1"}
-    done = in_namespaces('"$@"', *words, kinds="-rn", env=environment, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    built = sorted(json.loads(done.stdout.splitlines()[-1]), key=lambda each: each["freesurfer"])
-    assert [each["freesurfer"] for each in built] == scans
-    for each in built:
-        assert each["freesurfer"].startswith(Path(each["t1w"]).name.partition("_desc")[0])
-        assert "ValidateSubjectDir" in each["interfaces"]
-        repeated = "ReconAll|FAST|Atropos|Normalization|^(FixHeader)?Registration"
-        assert [name for name in each["interfaces"] if re.search(repeated, name)] == []
+    assert_fmriprep_takes(visits, tmp_path, subject, folder, options, scans)

@@ -16,7 +16,8 @@ for path in Path(os.environ["TEMPLATEFLOW_HOME"]).rglob("*.*"):  # an empty file
     if not path.stat().st_size:
         path.write_text("stand-in")
 parse_args(sys.argv[1:])
-config.init_spaces()
+config.to_filename("config.toml")  # as its own command passes the settings on
+config.load("config.toml")
 found = []
 for subject in (each for each in init_fmriprep_wf()._graph if isinstance(each, Workflow)):
     naming = Workflow(

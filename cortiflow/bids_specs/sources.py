@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from cortiflow.bids_specs.derivatives import BRAIN_MASK
@@ -34,18 +35,14 @@ def recorded_sources(record: Record) -> dict[str, str]:
 
 def scan_of(record: Record, folder: Path) -> Scan:
     """The scan that a record was made from, whose files now lie in `folder`."""
-    root, of_session = (
-        folder.parents[len(Path(record.folder).parts) - 1] if record.template_files else None,
-        defaultdict(list),
-    )
+    joined = derivative_name(record.name, BRAIN_MASK, joined=True) in record.files
+    of_session = defaultdict(list)
     for session, name in record.template_files:
-        if root and not is_edit(name):
-            of_session[session].append(root / folder_of(session) / name)
-    joined = bool(record.files) and derivative_name(record.name, BRAIN_MASK) not in record.files
+        if not is_edit(name):
+            of_session[session].append(folder.parents[len(Path(record.folder).parts) - 1] / folder_of(session) / name)
 
-    def scan(name: str, paths: list[Path], **more: tuple[Scan, ...]) -> Scan:
-        runs = tuple(paths) if len(paths) > 1 else ()
-        return Scan(paths[0], record.suffix, name, folder_of(name), joined, runs, **more)  # type: ignore[arg-type]
+    def scan(name: str, paths: list[Path]) -> Scan:
+        return Scan(paths[0], record.suffix, name, folder_of(name), joined, tuple(paths) if len(paths) > 1 else ())
 
     partners = tuple(
         Scan(folder / step["source"], step["other_contrast"], record.name, Path(record.folder))
@@ -53,4 +50,5 @@ def scan_of(record: Record, folder: Path) -> Scan:
         if step.get("method") == "Coregister"
     )
     sessions = tuple(scan(name, paths) for name, paths in of_session.items())
-    return scan(record.name, [folder / name for name in record.scan_files], sessions=sessions, partners=partners)
+    own = scan(record.name, [folder / name for name in record.scan_files])
+    return replace(own, sessions=sessions, partners=partners)

@@ -52,8 +52,8 @@ def _wanted(visits: Sequence[Record], bids_dir: Path) -> dict[str, str]:
     """Each link and its target, within the output folder."""
     if not visits:
         return {}
-    first = min(visits, key=lambda record: record.folder)
-    subjects = {record.visit: record.name for record in visits}
+    latest = {record.visit: record for record in sorted(visits, key=lambda record: record.run)}
+    first, subjects = latest[min(latest)], {visit: record.name for visit, record in latest.items()}
     subjects[first.subject] = first.name  # fMRIPrep's name for a subject with several T1w scans
     anatomical = (bids_dir / first.subject).glob("ses-*/anat/*_T[12]w.nii*")
     if len(sessions := sorted({path.parts[-3].removeprefix("ses-") for path in anatomical})) > 1:

@@ -34,6 +34,7 @@ from cortiflow.version import __version__
 from cortiflow.workflows.scan import work_folder
 
 _STRUCTURES = [name for names in STRUCTURES.values() for name in names]
+_LATER_STAGES = {"classify", "segment", "surfaces"}  # the node that each has in any graph
 
 
 def publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: Settings) -> None:
@@ -181,12 +182,13 @@ def _runs_left_out(results: Mapping[Any, Any]) -> list[int]:
 
 
 def _inherit(record: Record, earlier: Record) -> None:
-    """Keep the findings of the earlier files that stay, and what made them. That gave this run's files too."""
+    """Keep the findings of the earlier files that stay, and what made those of later stages."""
     of_files = (notices.KEPT, notices.OLD_SUBJECT)
     record.flags = {
         code: text for code, text in without_quality_flags(earlier.flags).items() if code not in of_files
     } | record.flags
-    record.settings, record.code, record.version = earlier.settings, earlier.code, earlier.version
+    if _LATER_STAGES & (earlier.steps.keys() - record.steps.keys()):  # the earlier run gave this one's files too
+        record.settings, record.code, record.version = earlier.settings, earlier.code, earlier.version
     record.measures, record.steps = earlier.measures | record.measures, earlier.steps | record.steps
     for rows, earlier_rows, key in (
         (record.regions, earlier.regions, "atlas"),

@@ -1,5 +1,7 @@
 """A record says what made each of its files, and staleness is read from that."""
 
+from dataclasses import replace
+
 import nibabel as nb
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from cortiflow import files
 from cortiflow.bids_specs.records import find_records
 from cortiflow.cli.main import main
+from cortiflow.version import __version__
 from tests.support import SMALL, derivatives
 from validation.contrasts import simulated
 from validation.support import cortiflow, make_bids, record
@@ -37,6 +40,13 @@ def test_numbers_that_stay_keep_the_settings_that_made_them(study):
         True,
         "tissue",
     )
+
+
+def test_a_whole_rerun_that_changes_no_file_takes_the_new_version_and_keeps_the_smoothed_maps(study):
+    group(study, "--smooth-mm", 10)
+    replace(find_records(study / "out")[0], version="0.0.1", fingerprint="earlier").save(study / "out")
+    run(study)
+    assert (record(study / "out")["version"], (study / SMOOTHED).is_file()) == (__version__, True)
 
 
 def test_files_whose_record_a_failure_has_emptied_do_not_stay(study):

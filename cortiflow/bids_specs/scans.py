@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cortiflow.bids_specs.derivatives import sidecar_name
 from cortiflow.bids_specs.filters import matches
 from cortiflow.bids_specs.names import OF_DERIVATIVES, derivative_name, entities_of, in_order
 from cortiflow.errors import UsageError
@@ -45,7 +46,7 @@ class Scan:
 
     @property
     def sidecar(self) -> Path:
-        return self.path.with_name(self.path.name.split(".")[0] + ".json")
+        return self.path.with_name(sidecar_name(self.path.name))
 
     def file(self, root: Path, tail: str) -> Path:
         """The derivative that ends in `tail`, in the data set at `root`."""

@@ -22,10 +22,8 @@ def run_compare(folders: Sequence[Path], truth_dir: Path, outputs: Sequence[Path
     comparison = Comparison(truth_dir)
     for method, folder in _named(list(shared)).items():
         found = find_records(folder)
-        records, unfinished = (
-            {each.name: each for each in found},
-            {each.name for each in found if each.status != "done"},
-        )
+        records = {each.name: each for each in found}
+        unfinished = {each.name for each in found if each.status != "done"}
         if len(shared[folder]) < len(truths):
             print(f"warning: {method} has {len(shared[folder])} of the truth's {len(truths)} scans", file=sys.stderr)
         for anat, name in shared[folder]:

@@ -18,11 +18,8 @@ from cortiflow.reports.subject_page import write_subject_page
 def refresh_page(subject: str, output_dir: Path, warn: Callable[[str], None] = print) -> Path:
     with locked((log := output_dir / subject / "log") / "report"):
         files.remove_partials(log, {f"{subject}.html"})
-        records, change_map, ledger = (
-            with_superseded_marked(find_records(output_dir, [subject])),
-            None,
-            files.Ledger(log),
-        )
+        records = with_superseded_marked(find_records(output_dir, [subject]))
+        change_map, ledger = None, files.Ledger(log)
         if sessions := _latest_sessions(records, raw_dataset(output_dir)):
             from cortiflow.reports.standard_maps import draw_change  # numba is slow to import
 

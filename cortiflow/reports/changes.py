@@ -20,9 +20,8 @@ def joint_sessions(records: Sequence[Record]) -> list[list[Record]]:
     templates = defaultdict(list)
     for record in records:
         if record.status == "done" and record.steps.get("align", {}).get("method") == "CarryAlignment":
-            methods = sorted(
-                item for item in record.settings.items() if item[0] != "refine-with"
-            )  # a visit may lack it
+            # A visit may lack the second contrast.
+            methods = sorted(item for item in record.settings.items() if item[0] != "refine-with")
             made_by = (tuple(methods) or record.fingerprint, record.code)
             templates[made_by, frozenset(record.template_files.items())].append(record)
     shared = (own for own in templates.values() if len(own) > 1)

@@ -39,7 +39,7 @@ class _Section:
     pictures: list[tuple[str, str, float, bytes]]  # method, scan, Dice and JPEG
 
 
-def write_comparison_page(comparison: Comparison, path: Path, title: str, dataset: str) -> Path:
+def write_comparison_page(comparison: Comparison, path: Path, title: str, dataset: str) -> None:
     sections = [_section(comparison, *each) for each in comparison.by_structure()]
     page = html.render(
         "comparison.html",
@@ -51,7 +51,6 @@ def write_comparison_page(comparison: Comparison, path: Path, title: str, datase
         scores=comparison.table.to_dict("records"),
     )
     files.write_text(path, page)
-    return path
 
 
 def _section(comparison: Comparison, structure: str, rows: pd.DataFrame, common: Sequence[str]) -> _Section:

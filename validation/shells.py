@@ -5,10 +5,13 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
+from cortiflow.algorithms.cortex.evidence import gather_evidence
 from cortiflow.algorithms.cortex.fill import LEFT, Filled
+from cortiflow.algorithms.cortex.fitting import fit_surfaces
 from cortiflow.algorithms.cortex.hemisphere import hemisphere
 from cortiflow.algorithms.cortex.local_operator import local_operator
 from cortiflow.algorithms.cortex.meshing import mesh_cortex
+from cortiflow.algorithms.cortex.repair import repaired
 from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.algorithms.tissue.classification import classify_afcm
 from validation.support import MM, radii
@@ -56,9 +59,11 @@ def folded_shell(thickness_mm, *, grooves_for_mm=None, blur_mm=0.0):
 
 def measure(image, method):
     """The meshes of a shell's image, and their thickness. The surfaces start 2 mm too deep, so they must move."""
-    fractions = classify_afcm(image.astype(np.float32), radii(76) < 37, MM).fractions
+    tissue = classify_afcm(image.astype(np.float32), radii(76) < 37, MM)
+    fractions = tissue.fractions
     shell = as_hemisphere(fractions, ndimage.distance_transform_edt(fractions[1] > 0.5) > 2)
-    sheet = mesh_cortex(shell, method(shell, 1.0), 1.0)
+    evidence = gather_evidence((image / tissue.gain).astype(np.float32), fractions, np.zeros(image.shape, bool))
+    sheet = repaired(*fit_surfaces([mesh_cortex(shell, method(shell, 1.0), 1.0)], evidence, 1.0))
     return sheet, thickness(sheet.white, sheet.pial, sheet.faces)
 
 

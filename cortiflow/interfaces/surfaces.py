@@ -5,19 +5,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.cortex.coupled import coupled_surfaces
-from cortiflow.algorithms.cortex.fill import LEFT, RIGHT
+from cortiflow.algorithms.cortex.evidence import Evidence, gather_evidence, other_structures
+from cortiflow.algorithms.cortex.fill import LEFT, RIGHT, Filled
+from cortiflow.algorithms.cortex.fitting import fit_surfaces
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, hemisphere
 from cortiflow.algorithms.cortex.level_set import level_set_surfaces
-from cortiflow.algorithms.cortex.meshing import mesh_cortex
+from cortiflow.algorithms.cortex.meshing import Sheet, mesh_cortex
+from cortiflow.algorithms.cortex.repair import repaired
 from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.published import chen_level_set, goldenberg
 from cortiflow.algorithms.published.cortex_frame import as_memberships, enclosed_shares, of_hemisphere
-from cortiflow.algorithms.structures.labels import WHITES
+from cortiflow.algorithms.structures.labels import WHITES, without_sides
 from cortiflow.algorithms.surface.distance import thickness
-from cortiflow.algorithms.types import BoolArray
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.sheets import MeasuredSheet, between_levels, write_sheets
@@ -34,6 +38,11 @@ class SurfacesInputSpec(FractionsInputSpec, PaperInputSpec):
     filled_file = input_file("from Fill")
     inner_file = input_file("from LocalOperator")
     outer_file = input_file("from LocalOperator")
+    conformed_file = input_file(
+        "from Conform; without it and the next, the fit has only the fractions", mandatory=False
+    )
+    gain_file = input_file("from a tissue method", mandatory=False)
+    structures_file = input_file("from SegmentStructures; they take no part in the fit", mandatory=False)
 
 
 class SurfacesOutputSpec(StepOutputSpec):
@@ -52,24 +61,41 @@ def _reconstruct(
     filled = read_filled(inputs.filled_file, grid)
     whole = papers(as_memberships(fractions), grid.voxel_mm) if inputs.as_published else None
 
-    def one_side(side: int) -> MeasuredSheet:
+    def one_side(side: int) -> Sheet:
         half = hemisphere(side, fractions, filled, inner, outer)
         if whole:
             boundaries = of_hemisphere(whole, half, grid.voxel_mm)
         else:
             boundaries = method(half, grid.voxel_mm, **own_parameters(step))
-        sheet, affine = mesh_cortex(half, boundaries, grid.voxel_mm), grid.cropped(half.box).affine
-        white, pial = (transform_rows(affine, points) for points in (sheet.white, sheet.pial))
-        faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
-        if (white == pial).all():
+        sheet = mesh_cortex(half, boundaries, grid.voxel_mm)
+        if (sheet.white == sheet.pial).all():
             raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
-        return MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
+        return sheet
 
-    sheets = in_parallel(one_side, (LEFT, RIGHT))
+    meshes = in_parallel(one_side, (LEFT, RIGHT))
+    if not whole:
+        meshes = fit_surfaces(meshes, _evidence(inputs, grid, fractions, filled), grid.voxel_mm)
+    sheets = in_parallel(lambda sheet: measured(repaired(sheet), grid.affine), meshes)
     if not whole:
         return write_surfaces(folder, sheets, grid)
     levels_file = volumes.write_fractions(folder / "levels.nii.gz", enclosed_shares(whole, filled, grid.voxel_mm), grid)
     return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
+
+
+def _evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, filled: Filled) -> Evidence:
+    corrected, structures = None, ~filled.cortical
+    if isdefined(inputs.conformed_file) and isdefined(inputs.gain_file):
+        corrected = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
+    if isdefined(inputs.structures_file):
+        structures = other_structures(without_sides(volumes.read(inputs.structures_file, grid, labels=True)))
+    return gather_evidence(corrected, fractions, structures)
+
+
+def measured(sheet: Sheet, affine: Affine) -> MeasuredSheet:
+    """In scanner millimetres, and with its thickness."""
+    white, pial = (transform_rows(affine, points) for points in (sheet.white, sheet.pial))
+    faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
+    return MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
 
 
 def write_surfaces(
@@ -96,7 +122,7 @@ class CoupledSurfacesInputSpec(SurfacesInputSpec):
 
 
 class CoupledSurfaces(Step):
-    """White and pial level sets, coupled by their distance (Goldenberg et al. 2002)."""
+    """White and pial level sets, coupled by their distance (Goldenberg et al. 2002). Ours are then fitted."""
 
     input_spec = CoupledSurfacesInputSpec
     output_spec = SurfacesOutputSpec
@@ -111,7 +137,7 @@ class LevelSetSurfacesInputSpec(SurfacesInputSpec):
 
 
 class LevelSetSurfaces(Step):
-    """Two independent level sets (Chen 2007). The tissue fractions stop ours, and the local operator the paper's."""
+    """Two independent level sets (Chen 2007). The tissue fractions stop ours, which are then fitted."""
 
     input_spec = LevelSetSurfacesInputSpec
     output_spec = SurfacesOutputSpec

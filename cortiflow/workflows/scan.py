@@ -153,15 +153,14 @@ class _Graph:
         spaces = [space for space in SURFACE_SPACES if space in settings.output_spaces]
         if base and "surfaces" in base.outputs:
             cortex = init_session_cortex_wf(base, atlases, spaces)
-            self._connect(mask, cortex, "conformed_file")
-            self._connect(tissue, cortex, "gain_file")
         else:
             chosen: dict[str, Any] = {"method": settings.cortex, "parameters": settings.parameters}
             cortex = init_cortex_wf(contrast=self._scan.suffix, atlases=atlases, spaces=spaces, **chosen)
             self._connect(mask, cortex, "priors_file")
             self._connect(structures or tissue, cortex, "fractions_file", *["structures_file"] * bool(structures))
         self._connect(self._source, cortex, "scan_file")
-        self._connect(mask, cortex, "coverage", "native_mask_file", *WARP)
+        self._connect(mask, cortex, "conformed_file", "coverage", "native_mask_file", *WARP)
+        self._connect(tissue, cortex, "gain_file")
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
         others = [
             (mask, ("priors_file",)),

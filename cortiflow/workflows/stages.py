@@ -238,6 +238,8 @@ def init_cortex_wf(
         "native_mask_file",
         "fractions_file",
         "structures_file",
+        "conformed_file",
+        "gain_file",
         *WARP,
     )
     outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
@@ -256,7 +258,7 @@ def init_cortex_wf(
         (gate, boundaries, GATE),
         (inputnode, fill, same("fractions_file", "priors_file", "structures_file")),
         (inputnode, boundaries, same("fractions_file")),
-        (inputnode, evolve, same("fractions_file")),
+        (inputnode, evolve, same("fractions_file", "structures_file", "conformed_file", "gain_file")),
         (fill, evolve, same("filled_file")),
         (fill, outputnode, same("holes")),
         (boundaries, evolve, same("inner_file", "outer_file")),

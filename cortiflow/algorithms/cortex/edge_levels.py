@@ -25,11 +25,11 @@ def white_at_edges(fractions: FloatArray, cortical: BoolArray) -> FloatArray:
     return voxelwise(_centred, fractions[WM], np.clip(level, *_WHITE_LEVELS))
 
 
-def tissue_at_edges(fractions: FloatArray, cortical: BoolArray, blur: float) -> FloatArray:
-    """The same for the sum of GM and WM. In a scan without `blur`, a sulcus is too narrow to have a steepest place."""
+def tissue_at_edges(fractions: FloatArray, cortical: BoolArray) -> FloatArray:
+    """The same for the sum of GM and WM. It opens the sulci that blur keeps from ever looking like fluid."""
     tissue = fractions[GM] + fractions[WM]
     level = _edge_level(tissue + fractions[WM], cortical & (box_minimum(-fractions[WM]) > -0.5))
-    return voxelwise(_centred, tissue, 0.5 + min(blur, 1) * (np.clip(level, *_TISSUE_LEVELS) - 0.5))
+    return voxelwise(_centred, tissue, np.clip(level, *_TISSUE_LEVELS))
 
 
 def _edge_level(values: FloatArray, usable: BoolArray) -> FloatArray:

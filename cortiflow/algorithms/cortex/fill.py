@@ -12,10 +12,10 @@ from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import (
     bounding_box,
+    close,
     connected_to,
     dilate,
     erode,
-    fill_holes,
     largest_component,
     signed_distance,
 )
@@ -31,8 +31,10 @@ LEFT, RIGHT, _HINDBRAIN = 1, 2, 3
 _COVER_MM = 1.5
 _LINING_MM = 1.5  # the mixed voxels around a structure
 _BEARING_MM = 1.8
+_PINHOLE_MM = 2.0  # the two banks of a sulcus need more room
+_CAVITY_MM = 8.0  # the least volume of a cavity for the area of its mouth
 _FAR_MM = 15.0  # no tunnel or handle is so wide
-_CALLOSUM_MM = (5.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
+_CALLOSUM_MM = (3.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
 _DOUBT_MM = 3.0  # how far the registered template's borders may be off
 
 
@@ -81,7 +83,7 @@ def _white_ball(
     """One hemisphere's white matter with the topology of a ball, and the numbers of its repairs and handles."""
     box = bounding_box(hemispheres == side, 2 * max(spacing), spacing)
     fraction = white_fraction[box]
-    body = fill_holes(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18))
+    body = _with_cavities(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18), spacing)
     if not body.any():
         raise ScanError(
             f"no white matter was found in the {'left' if side == LEFT else 'right'} hemisphere. "
@@ -92,6 +94,21 @@ def _white_ball(
     ball = np.zeros(hemispheres.shape, bool)
     ball[box] = make_ball(-signed_distance(body, spacing, _FAR_MM) * certainty)
     return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1], count_handles(body)
+
+
+def _with_cavities(white: BoolArray, spacing: Spacing) -> BoolArray:
+    """Also those that open by a pinhole: perivascular spaces, lesions, and the tip of the occipital horn.
+
+    The bottom of a narrow sulcus is as dark and as deep, but it opens along its whole length.
+    """
+    closed = close(white, _PINHOLE_MM / 2, spacing)
+    gaps, count = cc3d.connected_components(closed & ~white, connectivity=6, return_N=True)
+    sizes, mouths = (
+        np.bincount(gaps[part], minlength=count + 1)
+        for part in (gaps > 0, dilate(~closed, min(spacing), spacing) & closed)
+    )
+    cavities = sizes * min(spacing) > _CAVITY_MM * mouths
+    return white | cavities[gaps]
 
 
 def _fill_deep_structures(

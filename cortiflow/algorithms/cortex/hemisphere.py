@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.cortex.blur import measure_blur, open_sulci
 from cortiflow.algorithms.cortex.edge_levels import tissue_at_edges
 from cortiflow.algorithms.cortex.fill import Filled
 from cortiflow.algorithms.cortex.local_operator import stopping_term
 from cortiflow.algorithms.numerics.morphology import bounding_box
-from cortiflow.algorithms.types import WM, BoolArray, Box, FloatArray
+from cortiflow.algorithms.types import BoolArray, Box, FloatArray
 
 _MARGIN_VOXELS = 3.0
 
@@ -41,9 +40,7 @@ def hemisphere(side: int, fractions: FloatArray, filled: Filled, inner: FloatArr
     box = bounding_box((filled.hemispheres == side) | start, _MARGIN_VOXELS, (1.0, 1.0, 1.0))
     own, cortical = filled.hemispheres[box] == side, filled.cortical[box]
     white = filled.white_fraction[box] * own
-    blur = measure_blur(fractions[WM][box], own & cortical)
-    tissue = open_sulci(tissue_at_edges(fractions[:, *box], own & cortical, blur), blur)
-    tissue = np.maximum(white, tissue * (own & cortical))
+    tissue = np.maximum(white, tissue_at_edges(fractions[:, *box], own & cortical) * (own & cortical))
     return Hemisphere(
         box, start[box], white, tissue, stopping_term(inner[box]), stopping_term(outer[box]), cortical & own
     )

@@ -13,20 +13,15 @@ from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_normals
 from cortiflow.algorithms.surface.quads import as_quads, from_quads
-from cortiflow.algorithms.surface.untangling import Untangler
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _UNDER = 0.8  # how far within the white surface its tissue is looked up
-_LEAST_HEIGHT = 0.1  # of a pial vertex above the white surface
-_REPAIRS = 4
 _STIFFNESS = 0.12  # of the pial mesh, as it moves
-_PROBE = 0.3  # the spacing of the samples that look for the shock
-_CLEARANCE = 0.07  # of each bank from the middle of a closed sulcus
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Vertices are in voxels of the hemisphere's box. On the medial wall the two surfaces coincide."""
+    """Vertices are in voxels of the whole grid. On the medial wall the two surfaces coincide."""
 
     white: FloatArray
     pial: FloatArray
@@ -34,22 +29,25 @@ class Sheet:
 
 
 def mesh_cortex(hemisphere: Hemisphere, boundaries: Boundaries, voxel_mm: float) -> Sheet:
-    """Mesh the white level set, and carry its vertices out to the pial one or to the middle of a sulcus."""
+    """Mesh the white level set, and carry its vertices out to the pial one or to the middle of a sulcus.
+
+    A few faces may cross: `repaired` comes last.
+    """
     inner, outer = boundaries.white / np.float32(voxel_mm), boundaries.pial / np.float32(voxel_mm)
     white, faces = marching_cubes(inner)
     mean, rings, points = neighbour_mean(faces), Rings(faces), as_quads(white)
     for lift in (0.5, -0.5) * 4:  # smooths without shrinking (Taubin 1995)
         points = rings.relax(points, lift=lift)
-    white = Untangler(from_quads(points), faces, mean).run()
+    white = from_quads(points)
     wall = _medial_wall(white, faces, mean, hemisphere.cortical)
     islands = _islands(wall, mean)
     wall, cortical = wall & ~islands, _with_surroundings(hemisphere.cortical, white[islands])
     bare = ~cortical & (inner < 0.5)  # white matter that bears no cortex: it sends no front, and bars one
     source, goal = (np.where(bare, np.float32(1), phi) for phi in (inner, outer))
     flow = Flow(source, inner, goal, hemisphere.tissue_fraction, voxel_mm)
-    pial = _carry_out(white, rings, flow, voxel_mm)
-    pial = np.where(wall[:, None], white, _close_in(pial, faces, mean, flow, hemisphere.tissue_fraction))
-    return Sheet(white, _repaired(pial, white, faces, mean, wall, inner), faces)
+    pial = np.where(wall[:, None], white, _carry_out(white, rings, flow, voxel_mm))
+    corner = [part.start for part in hemisphere.box]
+    return Sheet(white + corner, pial + corner, faces)
 
 
 def _medial_wall(white: FloatArray, faces: IntArray, mean: Any, cortical: BoolArray) -> BoolArray:
@@ -80,36 +78,3 @@ def _carry_out(white: FloatArray, rings: Rings, flow: Flow, voxel_mm: float) -> 
     for _ in range(int(TRAVEL_MM / voxel_mm / STEP) + 1):
         pial = rings.relax(flow.step(pial), lift=_STIFFNESS)
     return from_quads(pial)
-
-
-def _repaired(
-    pial: FloatArray, white: FloatArray, faces: IntArray, mean: Any, wall: BoolArray, inner: FloatArray
-) -> FloatArray:
-    """Without crossings, and without vertices in the white matter. Either repair can call for the other."""
-    surface, changed = np.maximum(sample(inner, white.T), 0) + _LEAST_HEIGHT, None
-    untangler = Untangler(pial, faces, mean)
-    for _ in range(_REPAIRS):
-        pial = untangler.run(refuge=white, fixed=wall, changed=changed)
-        changed = ~wall & (sample(inner, pial.T) < surface)
-        pial[changed], wall = white[changed], wall | changed
-        if not changed.any():
-            break
-    return pial
-
-
-def _close_in(pial: FloatArray, faces: IntArray, mean: Any, flow: Flow, tissue: FloatArray) -> FloatArray:
-    """Place the banks of a buried sulcus as far apart as the fluid between them would fill."""
-    normals, reaches = vertex_normals(pial, faces), _PROBE * np.arange(5)
-    points, steps = as_quads(pial), as_quads(normals)
-    onward = np.array([np.einsum("ij,ij->i", flow.at(points + np.float32(reach) * steps), steps) for reach in reaches])
-    facing = np.flatnonzero((onward[0] > 0) & (onward[-1] < -0.3) & (flow.at(points)[:, 3] < -0.1))
-    turn = np.argmax(onward[:, facing] <= 0, axis=0)  # the shock is where the flow turns against the vertex
-    before, after = onward[turn - 1, facing], onward[turn, facing]
-    to_shock = reaches[turn - 1] + _PROBE * before / (before - after)
-    across = np.arange(-1.0, 1.1, 0.5)
-    fluid = 1 - np.array(
-        [sample(tissue, (pial[facing] + (to_shock + at)[:, None] * normals[facing]).T) for at in across]
-    )
-    shift = np.zeros(len(pial))
-    shift[facing] = to_shock - 0.5 * fluid.sum(axis=0) / 2 - _CLEARANCE
-    return pial + (mean @ shift)[:, None] * normals

@@ -4,7 +4,7 @@ import numpy as np
 
 from cortiflow.algorithms.anatomy import Zone
 from cortiflow.algorithms.numerics.lookup import relabelled
-from cortiflow.algorithms.numerics.morphology import connected_to
+from cortiflow.algorithms.numerics.morphology import connected_to, dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, NUCLEI, VENTRICLES, Label, among
 from cortiflow.algorithms.structures.volumes import FLUID_LEVEL
@@ -34,7 +34,15 @@ def structures_of(
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
     found[among(found, Label.CAPSULE, Label.LESION)] = Label.WHITE
     found[lesions & (found == Label.WHITE)] = Label.LESION
+    found[_enclosed_with_ventricles(found, tissues)] = Label.VENTRICLE
     return found
+
+
+def _enclosed_with_ventricles(labels: IntArray, tissues: IntArray) -> BoolArray:
+    """Fluid that is open to a lateral ventricle and not to the outside. A long occipital horn lies in the atlas's cortex."""
+    fluid = (labels == Label.OUTSIDE) & (tissues == CSF + 1)
+    beside = dilate(labels == Label.VENTRICLE, 1.0, (1.0, 1.0, 1.0))
+    return connected_to(fluid, beside) & ~connected_to(fluid | (tissues == 0), tissues == 0)
 
 
 def as_t1w(fractions: FloatArray) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.kernels import inline, kernel
 from cortiflow.algorithms.surface.mesh import corners_of
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
 
@@ -41,3 +41,45 @@ def voxelise(vertices: FloatArray, faces: IntArray, shape: Shape) -> BoolArray:
     steps = np.zeros(shape, np.int8)
     _wind(np.ascontiguousarray(vertices + _NUDGE, float), np.ascontiguousarray(faces, np.int32), steps)
     return steps != 0
+
+
+@kernel
+def _cover(vertices: FloatArray, faces: IntArray, shares: FloatArray) -> None:
+    """As `_wind`, with four rays a voxel, and with each entry and exit divided between the two voxels it lies in."""
+    nx, ny, nz = shares.shape
+    flat, quarter, half = shares.ravel(), np.float32(0.25), np.float32(0.5)
+    for face in range(len(faces)):
+        a, b, c = corners_of(faces, face)
+        # Rays have whole coordinates here. Products of two float32 are exact, so none slips between two faces.
+        px, qx, rx = _among_rays(vertices[a, 0]), _among_rays(vertices[b, 0]), _among_rays(vertices[c, 0])
+        py, qy, ry = _among_rays(vertices[a, 1]), _among_rays(vertices[b, 1]), _among_rays(vertices[c, 1])
+        left, right = max(int(min(px, qx, rx) + 1), 0), min(int(max(px, qx, rx) + 1), 2 * nx)
+        back, front = max(int(min(py, qy, ry) + 1), 0), min(int(max(py, qy, ry) + 1), 2 * ny)
+        for i in range(left, right if back < front else left):
+            for j in range(back, front):
+                u = (qx - i) * (ry - j) - (qy - j) * (rx - i)
+                v = (rx - i) * (py - j) - (ry - j) * (px - i)
+                w = (px - i) * (qy - j) - (py - j) * (qx - i)
+                if (min(u, v, w) > 0) | (max(u, v, w) < 0):
+                    depth = np.float32((u * vertices[a, 2] + v * vertices[b, 2] + w * vertices[c, 2]) / (u + v + w))
+                    depth = min(max(depth + half, np.float32(0)), np.float32(nz - 1.001))
+                    beyond, step = depth - np.float32(int(depth)), quarter if u < 0 else -quarter
+                    at = np.uint64(((i >> 1) * ny + (j >> 1)) * nz + int(depth))
+                    flat[at] += step - step * beyond
+                    flat[at + np.uint64(1)] += step * beyond
+    for i in range(nx):
+        for k in range(1, nz):
+            for j in range(ny):
+                shares[i, j, k] += shares[i, j, k - 1]
+
+
+@inline
+def _among_rays(position: float) -> float:
+    return 2 * np.float64(position) + 0.5000137
+
+
+def shares_within(vertices: FloatArray, faces: IntArray, shape: Shape) -> FloatArray:
+    """The share of each voxel within a mesh whose faces look outwards. What it encloses twice counts twice."""
+    shares = np.zeros(shape, np.float32)
+    _cover(np.ascontiguousarray(vertices, np.float32), np.ascontiguousarray(faces, np.int32), shares)
+    return shares

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.morphology import dilate, erode
+from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import Label, among
 from cortiflow.algorithms.structures.segmentation import as_t1w
-from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, Box, FloatArray, IntArray
+from cortiflow.algorithms.types import GM, WM, BoolArray, Box, FloatArray, IntArray
 
 _VOXELS = (1.0, 1.0, 1.0)
-_PURE = 0.9  # of a tissue's largest fraction
+_PURE_WEIGHT = 1e-3
 _DARKEST = 0.02  # below CSF. Bone, air and a stripped scan's zeros would pass for a wider gap
 
 
@@ -37,12 +37,10 @@ def gather_evidence(corrected: FloatArray | None, fractions: FloatArray, structu
     Dura, lesions and edits have the fractions of another tissue than they look like. They take its brightness.
     """
     image = as_t1w(fractions) if corrected is None else corrected
-    few, shares, deep = image[::2, ::2, ::2], fractions[:, ::2, ::2, ::2], structures[::2, ::2, ::2]
-    white, grey = (np.median(few[~deep & (shares[each] >= _PURE * shares[each][~deep].max())]) for each in (WM, GM))
-    watery = fractions[CSF] >= 0.5 * fractions[CSF].max()
-    ventricles = erode(watery & structures, 1.0, _VOXELS)
-    fluid = np.median(image[ventricles if ventricles.any() else watery]) / white
-    grey = grey / white
+    every = (slice(None, None, 2),) * 3
+    cerebrum = ~structures[every]
+    grey, white, fluid = _levels_of(image[every][cerebrum], fractions[:, *every][:, cerebrum])
+    grey, fluid = grey / white, fluid / white
 
     def as_classified(values: FloatArray, part: FloatArray) -> FloatArray:
         painted = fluid + (grey - fluid) * part[GM] + (1 - fluid) * part[WM]
@@ -52,3 +50,10 @@ def gather_evidence(corrected: FloatArray | None, fractions: FloatArray, structu
 
     usable = ~dilate(structures, 1.0, _VOXELS)
     return Evidence(voxelwise(as_classified, image, fractions), usable, float(grey), float(fluid))
+
+
+def _levels_of(values: FloatArray, fractions: FloatArray) -> FloatArray:
+    """Those by which the tissue method unmixed these voxels. Pure voxels hardly count: some are dura or lesions."""
+    weighted = fractions * (fractions.sum(axis=0) - np.square(fractions).sum(axis=0) + np.float32(_PURE_WEIGHT))
+    products = np.einsum("an,bn->ab", weighted, fractions, dtype=float)
+    return np.linalg.lstsq(products, np.einsum("an,n->a", weighted, values, dtype=float))[0].astype(np.float32)

@@ -1,7 +1,7 @@
 """Move the white and the pial surface until the image that they predict matches the scan. Lengths are in voxels."""
 
 from collections.abc import Sequence
-from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from cortiflow.algorithms.surface.voxelise import shares_within
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
 
 _STEPS = 7
+_PACE = 0.8
 _MOMENTUM = 0.5
-_MARGIN = 5
+_SMOOTHING = (3.0, 1.5)  # of the white and the pial shifts at each step, in averagings over the neighbours
+_NOISY = 0.1  # of the step from GM to WM. A cleaner scan needs less smoothing
+_NORMALS_SMOOTHING = 2.0
 _REACH_MM = 1.5  # from the start; beyond it lies another edge
 _STEEPEST = 0.3  # of the contrast: a larger residual is no misplaced edge, and pulls no harder
 _OWN_VARIANCE = 1 / 6  # of a voxel's own width and of the interpolation, besides the blur's
-_NORMALS_SMOOTHING = 2.0
-# Of the white and the pial surface. The first has the fainter edge, and both banks of a sulcus move the second.
-_SMOOTHING, _PACE = (3.0, 1.5), (0.75, 0.6)
+_MARGIN = 5
 
 
 class _Surface:
@@ -38,14 +39,15 @@ class _Surface:
     def shares(self, shape: Shape) -> FloatArray:
         return shares_within(self.points, self._faces, shape)
 
-    def step(self, prediction: Prediction, pull: FloatArray, reach: float) -> None:
+    def step(self, prediction: Prediction, pull: FloatArray, noise: float, reach: float) -> None:
         """`pull` is the blurred residual. An edge that is off by d leaves d / sqrt(4 pi variance) of its step there."""
         wanted = np.clip(
             sample(pull, self.points.T) / prediction.contrast(self._index, self.points), -_STEEPEST, _STEEPEST
         )
-        gain = _PACE[self._index] * np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
+        gain = _PACE * np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
         shifts = self.shifts + np.float32(gain) * wanted + _MOMENTUM * self._last_step
-        shifts = np.clip(self._rings.diffuse(shifts, _SMOOTHING[self._index]), -reach, reach).astype(np.float32)
+        shifts += min(noise / _NOISY, 1.0) * (self._rings.diffuse(shifts, _SMOOTHING[self._index]) - shifts)
+        shifts = np.clip(shifts, -reach, reach).astype(np.float32)
         shifts *= self._free
         self.shifts, self._last_step = shifts, shifts - self.shifts
         self.points = self._start + shifts[:, None] * self._normals
@@ -78,10 +80,8 @@ def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float) -
             prediction.fit_levels(blurred)
         residual = prediction.residual(blurred)
         prediction.fit_blur(blurred, residual)
-        move = partial(
-            _Surface.step, prediction=prediction, pull=prediction.blurred(residual), reach=_REACH_MM / voxel_mm
-        )
-        in_parallel(move, surfaces)
+        pull, noise = prediction.blurred(residual), prediction.noise(residual)
+        in_parallel(methodcaller("step", prediction, pull, noise, _REACH_MM / voxel_mm), surfaces)
 
     whites, pials = (np.split(surface.points.astype(float) + corner, firsts[1:-1]) for surface in surfaces)
     return [Sheet(*points, sheet.faces) for *points, sheet in zip(whites, pials, sheets, strict=True)]

@@ -20,15 +20,15 @@ from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.surface.mesh import Vector, cross, dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
-_BAND = 0.01  # of the cortex blurred by a millimetre: a little over 2 mm beyond each surface
-_WINDOW_MM = 3.75  # the sigma of the neighbourhood that shares its levels
+_BAND = 0.005  # of the cortex blurred by a millimetre: about 2.5 mm beyond each surface
+_WINDOW_MM = 2.75  # the sigma of the neighbourhood that shares its levels
 _CELL = 3  # the levels are solved at every third voxel
-# The whole brain's levels count as much as this share of a window. A narrow sulcus cannot tell its own fluid's.
-_TRUST = np.array([0.003, 0.003, 0.3])
+# The whole brain's levels count as much as this share of a window. Vessels and meninges brighten a sulcus's fluid.
+_TRUST = np.array([0.003, 0.003, 0.01])
 _FIRST_VARIANCE = 0.1
 _VARIANCES = (-0.1, 1.0)  # a scan that is cut in k-space can be sharper than the mean over each voxel
 _BLUR_PACE = 0.7
-_BLUR_STRIDE = 7  # so few voxels of the band settle three numbers
+_STRIDE = 7  # so few voxels of the band settle the blur and the noise
 _MOMENTS = 9
 
 
@@ -66,6 +66,10 @@ class Prediction:
     def residual(self, blurred: list[FloatArray]) -> FloatArray:
         """The scan less the prediction; 0 outside the band."""
         return _residual(self._image, *blurred, self._band, self._band_levels)
+
+    def noise(self, residual: FloatArray) -> float:
+        """The residual's robust standard deviation, as a share of the step from GM to WM."""
+        return 1.4826 * float(np.median(np.abs(residual.take(self._band[::_STRIDE]))) / (1 - self._usual[1]))
 
     def fit_blur(self, blurred: list[FloatArray], residual: FloatArray) -> None:
         """A step of Gauss and Newton. More variance along an axis adds half the second derivative along it."""
@@ -137,7 +141,7 @@ def _bends(
     products, pulls, bends = np.zeros((3, 3)), np.zeros(3), np.empty(3)
     rest, inner, outer = residual.ravel(), white.ravel(), pial.ravel()
     strides = (white.shape[1] * white.shape[2], white.shape[2], 1)
-    for n in range(0, len(band), _BLUR_STRIDE):
+    for n in range(0, len(band), _STRIDE):
         at = np.int64(band[n])
         here = _predicted(levels, n, inner, outer, at)
         for axis in range(3):

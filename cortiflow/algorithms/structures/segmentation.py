@@ -39,7 +39,7 @@ def structures_of(
 
 
 def _enclosed_with_ventricles(labels: IntArray, tissues: IntArray) -> BoolArray:
-    """Fluid that is open to a lateral ventricle and not to the outside. A long occipital horn lies in the atlas's cortex."""
+    """Fluid that is open to a lateral ventricle alone: a long occipital horn reaches into the atlas's cortex."""
     fluid = (labels == Label.OUTSIDE) & (tissues == CSF + 1)
     beside = dilate(labels == Label.VENTRICLE, 1.0, (1.0, 1.0, 1.0))
     return connected_to(fluid, beside) & ~connected_to(fluid | (tissues == 0), tissues == 0)

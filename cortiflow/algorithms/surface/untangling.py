@@ -50,9 +50,7 @@ class Untangler:
             if attempt >= 3:
                 changed[mean[np.flatnonzero(changed)].indices] = True
             chosen = np.flatnonzero(changed if fixed is None else changed & ~fixed)
-            rows = mean[chosen]
-            for _ in range(3):
-                vertices[chosen] += 0.6 * (rows @ vertices - vertices[chosen])
+            vertices[chosen] += 0.6 * (mean[chosen] @ vertices - vertices[chosen])
             if refuge is not None:
                 vertices[chosen] += 0.01 * (attempt + 2) * (refuge[chosen] - vertices[chosen])
         else:

@@ -28,6 +28,7 @@ from cortiflow.interfaces.overlap import Overlap
 from cortiflow.interfaces.regions import Parcellate, ParcellateSphere
 from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
 from cortiflow.interfaces.review_cortex import ReviewCortex
+from cortiflow.interfaces.review_patches import ReviewPatches
 from cortiflow.interfaces.runs import AverageRuns
 from cortiflow.interfaces.smriprep import ExportSmriprep
 from cortiflow.interfaces.sphere import Inflate, RegisterSphere, SphericalMap
@@ -76,6 +77,7 @@ __all__ = [
     "ReviewCortex",
     "ReviewLesions",
     "ReviewMask",
+    "ReviewPatches",
     "ReviewStructures",
     "ReviewTissue",
     "SegmentStructures",

@@ -5,20 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import traits
+from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms.numerics.morphology import bounding_box, dilate
-from cortiflow.algorithms.numerics.sampling import transform_rows
-from cortiflow.algorithms.numerics.threads import in_parallel
-from cortiflow.algorithms.sessions.following import alike, follow, growth
+from cortiflow.algorithms.cortex.fitting import fit_surfaces, fractions_of
+from cortiflow.algorithms.cortex.meshing import Sheet
+from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.sessions.following import alike, growth
 from cortiflow.algorithms.sessions.poses import moved
 from cortiflow.algorithms.structures.labels import NUCLEI, NUMBERS, among, without_sides
 from cortiflow.algorithms.structures.volumes import volumes_ml
-from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.algorithms.types import BoolArray, FloatArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
-from cortiflow.formats.sheets import MeasuredSheet, read_per_vertex, read_sheets
+from cortiflow.formats.sheets import read_per_vertex, read_sheets
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
@@ -28,9 +27,10 @@ from cortiflow.interfaces.specs import (
     SheetsInputSpec,
 )
 from cortiflow.interfaces.sphere import RegisterSphereOutputSpec, write_spheres
-from cortiflow.interfaces.surfaces import SurfacesOutputSpec, write_surfaces
+from cortiflow.interfaces.surfaces import SurfacesOutputSpec, measured, read_evidence, write_surfaces
 
 _MARGIN_MM = 10.0
+_UNUSED = "accepted from older programs, and not used"
 
 
 class FollowInputSpec(ConformedInputSpec, GainInputSpec, PoseInputSpec):
@@ -74,34 +74,35 @@ class FollowNuclei(Step):
         return {"followed": {number: before[number] * float(grown[labels == number].mean()) for number in nuclei}}
 
 
-class FollowSurfacesInputSpec(FollowInputSpec):
-    template_sheets_file = input_file("from its cortex method")
-    template_ribbon_file = input_file("from its cortex method")
-    template_interior_file = input_file("from its cortex method")
+class FollowSurfacesInputSpec(ConformedInputSpec, GainInputSpec, PoseInputSpec):
+    template_sheets_file = input_file("from the cortex method of the subject's template")
+    fractions_file = input_file(
+        "of this session; without them, the template's surfaces tell the tissues", mandatory=False
+    )
+    structures_file = input_file("from SegmentStructures; they take no part in the fit", mandatory=False)
+    template_conformed_file = input_file(_UNUSED, mandatory=False)
+    template_gain_file = input_file(_UNUSED, mandatory=False)
+    template_ribbon_file = input_file(_UNUSED, mandatory=False)
+    template_interior_file = input_file(_UNUSED, mandatory=False)
 
 
 class FollowSurfaces(Step):
-    """Move each vertex of the template's surfaces as far as the session's edge has moved."""
+    """Fit the template's surfaces to the session's image."""
 
     input_spec = FollowSurfacesInputSpec
     output_spec = SurfacesOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        inputs, pose = self.inputs, np.array(self.inputs.pose)
-        grid, own = volumes.grid_of(inputs.template_ribbon_file), volumes.grid_of(inputs.gain_file)
-        ribbon, interior = (
-            volumes.read(inputs.template_ribbon_file),
-            volumes.read(inputs.template_interior_file, labels=True),
-        )
-        images = _both_images(inputs, grid, (interior > 0) | dilate(ribbon > 0.5, 1.0, grid.spacing))
-
-        def one_side(sheet: MeasuredSheet) -> MeasuredSheet:
-            before = [transform_rows(np.linalg.inv(grid.affine), points) for points in (sheet.white, sheet.pial)]
-            after = follow(before[0], before[1], sheet.faces, *images, grid.voxel_mm)
-            white, pial = (transform_rows(pose @ grid.affine, points) for points in after)
-            return MeasuredSheet(white, pial, sheet.faces, thickness(white, pial, sheet.faces))
-
-        return write_surfaces(folder, in_parallel(one_side, read_sheets(inputs.template_sheets_file).values()), own)
+        inputs, grid = self.inputs, volumes.grid_of(self.inputs.gain_file)
+        to_voxels = np.linalg.inv(grid.affine) @ np.array(inputs.pose)
+        template = read_sheets(inputs.template_sheets_file).values()
+        starts = [Sheet(each.white, each.pial, each.faces).moved(to_voxels) for each in template]
+        if isdefined(inputs.fractions_file):
+            fractions = volumes.read(inputs.fractions_file, grid)
+        else:
+            fractions = fractions_of(starts, grid.shape)
+        evidence = read_evidence(inputs, grid, fractions, np.zeros(grid.shape, bool))
+        return write_surfaces(folder, measured(fit_surfaces(starts, evidence, grid.voxel_mm), grid), grid)
 
 
 class ShareSphereInputSpec(SheetsInputSpec, RegisteredInputSpec):

@@ -1,7 +1,7 @@
 """The quality of the surfaces, and their figures for the report."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +47,7 @@ class ReviewCortex(Step):
     def compute(self, folder: Path) -> dict[str, Any]:
         stage, sheets = Stage(self.inputs), read_sheets(self.inputs.sheets_file)
         to_voxels = np.linalg.inv(stage.grid.affine)
-        lines = [
-            mosaic.section(transform_rows(to_voxels, getattr(sheet, surface)), sheet.faces, surface)
-            for surface in ("pial", "white")
-            for sheet in sheets.values()
-        ]
+        lines = surface_lines(sheets.values(), to_voxels)
         views = {hemi: (sheet.midthickness, sheet.faces, sheet.thickness) for hemi, sheet in sheets.items()}
         ribbon = volumes.read(self.inputs.ribbon_file, stage.grid, zero_outside=True) > 0.5
         figures = [
@@ -83,6 +79,14 @@ class ReviewCortex(Step):
         views = {hemi: (folds[hemi].inflated, sheet.faces, colours[parcels[hemi]]) for hemi, sheet in sheets.items()}
         figures += [draw_views(folder / "parcels.jpg", views), _write_regional_thickness(folder, sheets, parcels)]
         return {"figures": figures, "measures": measures, "flags": _misplaced(sheets, parcels, off)}
+
+
+def surface_lines(sheets: Collection[MeasuredSheet], to_voxels: Affine) -> list[mosaic.Layer]:
+    return [
+        mosaic.section(transform_rows(to_voxels, getattr(sheet, surface)), sheet.faces, surface)
+        for surface in ("pial", "white")
+        for sheet in sheets
+    ]
 
 
 def _write_regional_thickness(folder: Path, sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray]) -> str:

@@ -9,19 +9,18 @@ from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.cortex.coupled import coupled_surfaces
 from cortiflow.algorithms.cortex.evidence import Evidence, gather_evidence, other_structures
-from cortiflow.algorithms.cortex.fill import LEFT, RIGHT, Filled
+from cortiflow.algorithms.cortex.fill import LEFT, RIGHT
 from cortiflow.algorithms.cortex.fitting import fit_surfaces
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, hemisphere
 from cortiflow.algorithms.cortex.level_set import level_set_surfaces
 from cortiflow.algorithms.cortex.meshing import Sheet, mesh_cortex
 from cortiflow.algorithms.cortex.repair import repaired
-from cortiflow.algorithms.numerics.sampling import transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.published import chen_level_set, goldenberg
 from cortiflow.algorithms.published.cortex_frame import as_memberships, enclosed_shares, of_hemisphere
 from cortiflow.algorithms.structures.labels import WHITES, without_sides
 from cortiflow.algorithms.surface.distance import thickness
-from cortiflow.algorithms.types import Affine, BoolArray, FloatArray
+from cortiflow.algorithms.types import BoolArray, FloatArray
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
 from cortiflow.formats.sheets import MeasuredSheet, between_levels, write_sheets
@@ -74,16 +73,17 @@ def _reconstruct(
 
     meshes = in_parallel(one_side, (LEFT, RIGHT))
     if not whole:
-        meshes = fit_surfaces(meshes, _evidence(inputs, grid, fractions, filled), grid.voxel_mm)
-    sheets = in_parallel(lambda sheet: measured(repaired(sheet), grid.affine), meshes)
+        meshes = fit_surfaces(meshes, read_evidence(inputs, grid, fractions, ~filled.cortical), grid.voxel_mm)
+    sheets = measured(meshes, grid)
     if not whole:
         return write_surfaces(folder, sheets, grid)
     levels_file = volumes.write_fractions(folder / "levels.nii.gz", enclosed_shares(whole, filled, grid.voxel_mm), grid)
     return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
 
 
-def _evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, filled: Filled) -> Evidence:
-    corrected, structures = None, ~filled.cortical
+def read_evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, structures: BoolArray) -> Evidence:
+    """These `structures` stand in for those of a missing `structures_file`."""
+    corrected = None
     if isdefined(inputs.conformed_file) and isdefined(inputs.gain_file):
         corrected = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
     if isdefined(inputs.structures_file):
@@ -91,11 +91,14 @@ def _evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, filled: Fi
     return gather_evidence(corrected, fractions, structures)
 
 
-def measured(sheet: Sheet, affine: Affine) -> MeasuredSheet:
-    """In scanner millimetres, and with its thickness."""
-    white, pial = (transform_rows(affine, points) for points in (sheet.white, sheet.pial))
-    faces = sheet.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(sheet.faces[:, ::-1])
-    return MeasuredSheet(white, pial, faces, thickness(white, pial, faces))
+def measured(sheets: list[Sheet], grid: volumes.Grid) -> list[MeasuredSheet]:
+    """Repaired, in scanner millimetres, and with their thickness."""
+
+    def one_side(sheet: Sheet) -> MeasuredSheet:
+        placed = repaired(sheet).moved(grid.affine)
+        return MeasuredSheet(**vars(placed), thickness=thickness(placed.white, placed.pial, placed.faces))
+
+    return in_parallel(one_side, sheets)
 
 
 def write_surfaces(

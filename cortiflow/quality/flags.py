@@ -215,6 +215,12 @@ FLAGS = {
         "A Desikan region is mostly missing, lies 40% on no edge, or is outside 1.1 to 4.8 mm.",
         "Look at the region that is named, and edit or exclude it.",
     ),
+    "unexplained_region": Flag(
+        "Unexplained region",
+        "A patch of the scan is not what the surfaces and the atlas predict. An implant, an infarct, a tumour or a "
+        "local loss of contrast can cause that.",
+        "Look at the patch, and leave out the regions that are named. Give a lesion mask for a lesion.",
+    ),
     "poor_sphere": Flag(
         "Poor surface registration",
         "A hemisphere's depth correlates with fsaverage's by under 0.72, or it has under 88% of the other's area.",

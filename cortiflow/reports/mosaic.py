@@ -167,6 +167,17 @@ def draw_close_ups(
     return save_picture(path, sheet)
 
 
+def draw_places(path: Path, grey: NDArray[np.uint8], layers: Sequence[Layer], places: Sequence[IntArray]) -> str:
+    """For each of these voxels, a row of the axial, the coronal and the sagittal slice through it."""
+    zoom, sheet = _WIDTH / max(grey.shape), Image.new("RGB", (3 * _WIDTH, len(places) * _WIDTH))
+    for row, place in enumerate(places):
+        for column, axis in enumerate((2, 1, 0)):
+            tile = _tile(Cut(axis, int(place[axis]), zoom), grey, layers)
+            left, top = ((_WIDTH - length) // 2 for length in tile.size)
+            sheet.paste(tile, (column * _WIDTH + left, row * _WIDTH + top))
+    return save_picture(path, sheet)
+
+
 def save_picture(path: Path, picture: Image.Image) -> str:
     picture.save(path, "JPEG", quality=75, subsampling=0)  # full colour resolution keeps thin lines
     return str(path)

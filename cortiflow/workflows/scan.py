@@ -157,10 +157,10 @@ class _Graph:
             chosen: dict[str, Any] = {"method": settings.cortex, "parameters": settings.parameters}
             cortex = init_cortex_wf(contrast=self._scan.suffix, atlases=atlases, spaces=spaces, **chosen)
             self._connect(mask, cortex, "priors_file")
-            self._connect(structures or tissue, cortex, "fractions_file", *["structures_file"] * bool(structures))
         self._connect(self._source, cortex, "scan_file")
         self._connect(mask, cortex, "conformed_file", "coverage", "native_mask_file", *WARP)
         self._connect(tissue, cortex, "gain_file")
+        self._connect(structures or tissue, cortex, "fractions_file", *["structures_file"] * bool(structures))
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
         others = [
             (mask, ("priors_file",)),
@@ -168,6 +168,9 @@ class _Graph:
             *[(structures, ("structures_file",))] * bool(structures),
         ]
         self._add_review(interfaces.ReviewCortex(), "cortex", mask, own, *others)
+        if structures:
+            known = ((mask, WARP), (tissue, ("gain_file",)), (structures, ("structures_file",)))
+            self._add_review(interfaces.ReviewPatches(), "patches", mask, (cortex, (*SURFACES, "parcels_file")), *known)
         return cortex
 
     def add_exports(

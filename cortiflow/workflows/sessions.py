@@ -10,7 +10,7 @@ from cortiflow import interfaces
 from cortiflow.bids_specs.atlases import AtlasFiles
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles
 from cortiflow.interfaces.base import Step
-from cortiflow.workflows.stages import GATE, SPHERE, SURFACES, WARP, fields, measure_cortex, same
+from cortiflow.workflows.stages import EVIDENCE, GATE, SPHERE, SURFACES, WARP, fields, measure_cortex, same
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,13 @@ def init_session_cortex_wf(
 ) -> Workflow:
     """In place of `init_cortex_wf`, with the same outputs."""
     found, registered = base.outputs, base.outputs["register_sphere"]
-    inputnode = fields("inputnode", "scan_file", "coverage", "native_mask_file", "conformed_file", "gain_file", *WARP)
+    inputnode = fields("inputnode", "scan_file", "coverage", "native_mask_file", *EVIDENCE, *WARP)
     outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
     outputnode.inputs.holes = list(found["fill"].holes)
     gate = Node(interfaces.CheckCortex(), "check_cortex")
-    follow = Node(base.follow(interfaces.FollowSurfaces, "surfaces", *SURFACES), "surfaces")
+    follow = Node(
+        interfaces.FollowSurfaces(pose=base.pose, template_sheets_file=found["surfaces"].sheets_file), "surfaces"
+    )
     inflate = Node(interfaces.Inflate(), "inflate")
     share = Node(interfaces.ShareSphere(sphere_file=found["spherical_map"].sphere_file), "share_sphere")
     share.inputs.trait_set(
@@ -59,7 +61,7 @@ def init_session_cortex_wf(
     workflow.connect([
         (inputnode, gate, same("scan_file", "coverage")),
         (gate, follow, GATE),
-        (inputnode, follow, same("conformed_file", "gain_file")),
+        (inputnode, follow, same(*EVIDENCE)),
         *((follow, node, same("sheets_file")) for node in (inflate, share)),
         (follow, outputnode, same(*SURFACES)),
         (inflate, outputnode, same("folds_file")),

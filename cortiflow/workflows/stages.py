@@ -15,6 +15,7 @@ from cortiflow.settings import Parameters
 
 WARP = ("affine_file", "displacement_file")
 SURFACES = ("ribbon_file", "interior_file", "sheets_file")
+EVIDENCE = ("conformed_file", "gain_file", "fractions_file", "structures_file")  # what surfaces are fitted to
 GATE = [("passed", "after"), ("refusal", "refusal")]
 SPHERE = ("folds_file", "sphere_file", "registered_file", "parcels_file")
 
@@ -230,18 +231,7 @@ def init_cortex_wf(
 
     `spaces` are standard meshes beside fsaverage5.
     """
-    inputnode = fields(
-        "inputnode",
-        "scan_file",
-        "priors_file",
-        "coverage",
-        "native_mask_file",
-        "fractions_file",
-        "structures_file",
-        "conformed_file",
-        "gain_file",
-        *WARP,
-    )
+    inputnode = fields("inputnode", "scan_file", "priors_file", "coverage", "native_mask_file", *EVIDENCE, *WARP)
     outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
     gate = Node(interfaces.CheckCortex(contrast=contrast), "check_cortex")
     fill = Node(interfaces.Fill(), "fill")
@@ -258,7 +248,7 @@ def init_cortex_wf(
         (gate, boundaries, GATE),
         (inputnode, fill, same("fractions_file", "priors_file", "structures_file")),
         (inputnode, boundaries, same("fractions_file")),
-        (inputnode, evolve, same("fractions_file", "structures_file", "conformed_file", "gain_file")),
+        (inputnode, evolve, same(*EVIDENCE)),
         (fill, evolve, same("filled_file")),
         (fill, outputnode, same("holes")),
         (boundaries, evolve, same("inner_file", "outer_file")),

@@ -15,7 +15,7 @@ _STEP = 0.8  # the most that the balloon force moves a surface in one iteration,
 _BARRIER = 10.0  # how much slower the starting front is in fluid
 _STALE = 0.5  # voxels that the white surface may advance before its wide and costly distance map is renewed
 # A blurred boundary draws a surface slowly, and rescans agree best if nearly all scans take the same number of steps.
-_FEWEST_ITERATIONS = 4
+_FEWEST_ITERATIONS = 6
 _SETTLED = 0.03  # voxels: how far either surface may still advance then, on average. The fit does the rest
 
 

@@ -13,10 +13,9 @@ from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.mesh import vertex_normals
 from cortiflow.algorithms.surface.voxelise import shares_within
-from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
+from cortiflow.algorithms.types import FloatArray, Shape
 
 _STEPS = 7
-_PACE = 0.8
 _MOMENTUM = 0.5
 _SMOOTHING = (3.0, 1.5)  # of the white and the pial shifts at each step, in averagings over the neighbours
 _NOISY = 0.1  # of the step from GM to WM. A cleaner scan needs less smoothing
@@ -30,11 +29,13 @@ _MARGIN = 5
 class _Surface:
     """The white (0) or the pial (1) meshes of all sheets. Each vertex slides along its first normal."""
 
-    def __init__(self, index: int, start: FloatArray, faces: IntArray, rings: Rings, fixed: BoolArray) -> None:
-        self._index, self._start, self._faces, self._rings, self._free = index, start, faces, rings, ~fixed
-        self._normals = rings.diffuse(vertex_normals(start, faces), _NORMALS_SMOOTHING).astype(np.float32)
-        self.points, self.shifts = start, np.zeros(len(start), np.float32)
-        self._last_step = np.zeros_like(self.shifts)
+    def __init__(self, index: int, sheet: Sheet, rings: Rings) -> None:
+        self._index, self._faces, self._rings = index, sheet.faces, rings
+        self._free = (sheet.white != sheet.pial).any(axis=1)
+        self._start = self.points = (sheet.white, sheet.pial)[index].astype(np.float32)
+        self._normals = rings.diffuse(vertex_normals(self._start, sheet.faces), _NORMALS_SMOOTHING).astype(np.float32)
+        self._shifts = np.zeros(len(self.points), np.float32)
+        self._last_step = np.zeros_like(self._shifts)
 
     def shares(self, shape: Shape) -> FloatArray:
         return shares_within(self.points, self._faces, shape)
@@ -44,12 +45,12 @@ class _Surface:
         wanted = np.clip(
             sample(pull, self.points.T) / prediction.contrast(self._index, self.points), -_STEEPEST, _STEEPEST
         )
-        gain = _PACE * np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
-        shifts = self.shifts + np.float32(gain) * wanted + _MOMENTUM * self._last_step
+        gain = np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
+        shifts = self._shifts + np.float32(gain) * wanted + _MOMENTUM * self._last_step
         shifts += min(noise / _NOISY, 1.0) * (self._rings.diffuse(shifts, _SMOOTHING[self._index]) - shifts)
         shifts = np.clip(shifts, -reach, reach).astype(np.float32)
         shifts *= self._free
-        self.shifts, self._last_step = shifts, shifts - self.shifts
+        self._shifts, self._last_step = shifts, shifts - self._shifts
         self.points = self._start + shifts[:, None] * self._normals
 
 
@@ -59,29 +60,38 @@ def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float) -
     The sheets are in the evidence's voxels, and are fitted together, since they face each other at the midline. Banks
     that overlap predict too bright an image, and so push each other back. The medial wall stays. Faces may then cross.
     """
-    firsts = np.cumsum([0, *(len(sheet.white) for sheet in sheets)])
-    faces = np.vstack([sheet.faces + first for sheet, first in zip(sheets, firsts, strict=False)]).astype(np.int32)
+    firsts = np.cumsum([0, *(len(sheet.white) for sheet in sheets[:-1])])
+    faces = np.vstack([sheet.faces + np.int32(first) for sheet, first in zip(sheets, firsts, strict=True)])
     white, pial = np.vstack([sheet.white for sheet in sheets]), np.vstack([sheet.pial for sheet in sheets])
-    wall, rings = (white == pial).all(axis=1), Rings(faces)
-    corner = np.array([max(int(along.min()) - _MARGIN, 0) for along in pial.T])
-    evidence = evidence.cropped(
-        tuple(slice(low, int(along.max()) + _MARGIN) for low, along in zip(corner, pial.T, strict=True))
-    )
-    starts, shape = [(each - corner).astype(np.float32) for each in (white, pial)], evidence.image.shape
-    surfaces = in_parallel(lambda index: _Surface(index, starts[index], faces, rings, wall), range(2))
+    box = tuple(slice(max(int(along.min()) - _MARGIN, 0), int(along.max()) + _MARGIN) for along in pial.T)
+    corner = [part.start for part in box]
+    fitted = _fitted(Sheet(white - corner, pial - corner, faces), evidence.cropped(box), voxel_mm)
+    whites, pials = (np.split(points.astype(float) + corner, firsts[1:]) for points in fitted)
+    return [Sheet(whites[index], pials[index], sheet.faces) for index, sheet in enumerate(sheets)]
 
-    shares = in_parallel(lambda surface: surface.shares(shape), surfaces)
-    prediction = Prediction(evidence, shares, voxel_mm)
+
+def _fitted(start: Sheet, evidence: Evidence, voxel_mm: float) -> list[FloatArray]:
+    rings, shape = Rings(start.faces), evidence.image.shape
+    surfaces = in_parallel(lambda index: _Surface(index, start, rings), range(2))
+    white, pial = in_parallel(methodcaller("shares", shape), surfaces)
+    prediction = Prediction(evidence, white, pial, voxel_mm)
     for step in range(_STEPS):
         if step:
-            shares = in_parallel(lambda surface: surface.shares(shape), surfaces)
-        blurred = in_parallel(prediction.blurred, shares)
+            white, pial = in_parallel(methodcaller("shares", shape), surfaces)
+        white, pial = in_parallel(prediction.blurred, (white, pial))
         if step % 2 == 0:
-            prediction.fit_levels(blurred)
-        residual = prediction.residual(blurred)
-        prediction.fit_blur(blurred, residual)
+            prediction.fit_levels(white, pial)
+        residual = prediction.residual(white, pial)
+        prediction.fit_blur(white, pial, residual)
         pull, noise = prediction.blurred(residual), prediction.noise(residual)
         in_parallel(methodcaller("step", prediction, pull, noise, _REACH_MM / voxel_mm), surfaces)
+    return [surface.points for surface in surfaces]
 
-    whites, pials = (np.split(surface.points.astype(float) + corner, firsts[1:-1]) for surface in surfaces)
-    return [Sheet(*points, sheet.faces) for *points, sheet in zip(whites, pials, sheets, strict=True)]
+
+def fractions_of(sheets: Sequence[Sheet], shape: Shape) -> FloatArray:
+    """The GM, WM and CSF that these surfaces stand for."""
+    white, pial = (
+        np.clip(sum(shares_within(getattr(sheet, surface), sheet.faces, shape) for sheet in sheets), 0, 1)
+        for surface in ("white", "pial")
+    )
+    return np.stack([pial - white, white, 1 - pial])

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import connected_components
 
 from cortiflow.algorithms.cortex.flow import STEP, TRAVEL_MM, Flow
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
-from cortiflow.algorithms.numerics.sampling import sample
+from cortiflow.algorithms.numerics.sampling import sample, transform_rows
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_normals
 from cortiflow.algorithms.surface.quads import as_quads, from_quads
-from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
 
 _UNDER = 0.8  # how far within the white surface its tissue is looked up
 _STIFFNESS = 0.12  # of the pial mesh, as it moves
@@ -21,17 +21,22 @@ _STIFFNESS = 0.12  # of the pial mesh, as it moves
 
 @dataclass(frozen=True)
 class Sheet:
-    """Vertices are in voxels of the whole grid. On the medial wall the two surfaces coincide."""
+    """A hemisphere's two surfaces. On the medial wall the two surfaces coincide."""
 
     white: FloatArray
     pial: FloatArray
     faces: IntArray
 
+    def moved(self, affine: Affine) -> "Sheet":
+        """Into other coordinates, with its faces still looking outwards."""
+        faces = self.faces if np.linalg.det(affine) > 0 else np.ascontiguousarray(self.faces[:, ::-1])
+        return Sheet(transform_rows(affine, self.white), transform_rows(affine, self.pial), faces)
+
 
 def mesh_cortex(hemisphere: Hemisphere, boundaries: Boundaries, voxel_mm: float) -> Sheet:
     """Mesh the white level set, and carry its vertices out to the pial one or to the middle of a sulcus.
 
-    A few faces may cross: `repaired` comes last.
+    The vertices are in voxels of the whole grid. A few faces may cross: `repaired` comes last.
     """
     inner, outer = boundaries.white / np.float32(voxel_mm), boundaries.pial / np.float32(voxel_mm)
     white, faces = marching_cubes(inner)

@@ -20,24 +20,25 @@ from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.surface.mesh import Vector, cross, dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
-_BAND = 0.005  # of the cortex blurred by a millimetre: about 2.5 mm beyond each surface
-_WINDOW_MM = 2.75  # the sigma of the neighbourhood that shares its levels
+# The band ends where these shares remain after a blur of 1 mm: 2.7 mm into the white matter, 1.9 mm into the fluid.
+_INNER_EDGE, _OUTER_EDGE = 0.003, 0.03
+_WINDOW_MM = 2.5  # the sigma of the neighbourhood that shares its levels
 _CELL = 3  # the levels are solved at every third voxel
 # The whole brain's levels count as much as this share of a window. Vessels and meninges brighten a sulcus's fluid.
-_TRUST = np.array([0.003, 0.003, 0.01])
-_FIRST_VARIANCE = 0.1
+_TRUST = np.array([0.003, 0.003, 0.005])
+_FIRST_VARIANCE = 0.25
 _VARIANCES = (-0.1, 1.0)  # a scan that is cut in k-space can be sharper than the mean over each voxel
-_BLUR_PACE = 0.7
 _STRIDE = 7  # so few voxels of the band settle the blur and the noise
 _MOMENTS = 9
 
 
 class Prediction:
-    """`shares` are always those within the white and the pial surface."""
+    """`white` and `pial` are the shares within the two surfaces. The methods take them blurred."""
 
-    def __init__(self, evidence: Evidence, shares: list[FloatArray], voxel_mm: float) -> None:
+    def __init__(self, evidence: Evidence, white: FloatArray, pial: FloatArray, voxel_mm: float) -> None:
         self._image, self._voxel_mm = evidence.image, voxel_mm
-        near = evidence.usable & (gaussian(shares[1] - shares[0], 1.0, (voxel_mm,) * 3) > _BAND)
+        in_white, in_pial = (gaussian(each, 1.0, (voxel_mm,) * 3) for each in (white, pial))
+        near = evidence.usable & (in_pial - in_white > _INNER_EDGE) & (in_pial > _OUTER_EDGE)
         near = np.pad(near[1:-1, 1:-1, 1:-1], 1)
         self._band, voxels = np.flatnonzero(near).astype(np.uint32), voxels_of(near)
         self._coarse = tuple((length + 1) // _CELL + 1 for length in near.shape)
@@ -48,12 +49,12 @@ class Prediction:
 
     def blurred(self, volume: FloatArray) -> FloatArray:
         """By three taps, twice: that is near a Gaussian, and its variance may be negative."""
-        sides = self.variances / 4
-        return separable(volume, [np.convolve(*[[side, 1 - 2 * side, side]] * 2)[2:] for side in sides])
+        passes = (np.array([side, 1 - 2 * side, side]) for side in self.variances / 4)
+        return separable(volume, [np.convolve(taps, taps)[2:] for taps in passes])
 
-    def fit_levels(self, blurred: list[FloatArray]) -> None:
+    def fit_levels(self, white: FloatArray, pial: FloatArray) -> None:
         """By least squares in a Gaussian window around each place."""
-        sums = _moments(self._image, *blurred, self._band, self._cells, int(np.prod(self._coarse)))
+        sums = _moments(self._image, white, pial, self._band, self._cells, int(np.prod(self._coarse)))
         means = gaussian(sums.T.reshape(_MOMENTS, *self._coarse) / _CELL**3, _WINDOW_MM, (_CELL * self._voxel_mm,) * 3)
         self._levels = _solved(means.reshape(_MOMENTS, -1), _TRUST, self._usual).reshape(3, *self._coarse)
         self._band_levels = sample(self._levels, self._places)
@@ -63,18 +64,18 @@ class Prediction:
         local = sample(self._levels[surface] - self._levels[surface + 1], points.T / np.float32(_CELL))
         return np.maximum(local, np.float32(self._usual[surface] - self._usual[surface + 1]) / 2)
 
-    def residual(self, blurred: list[FloatArray]) -> FloatArray:
+    def residual(self, white: FloatArray, pial: FloatArray) -> FloatArray:
         """The scan less the prediction; 0 outside the band."""
-        return _residual(self._image, *blurred, self._band, self._band_levels)
+        return _residual(self._image, white, pial, self._band, self._band_levels)
 
     def noise(self, residual: FloatArray) -> float:
         """The residual's robust standard deviation, as a share of the step from GM to WM."""
         return 1.4826 * float(np.median(np.abs(residual.take(self._band[::_STRIDE]))) / (1 - self._usual[1]))
 
-    def fit_blur(self, blurred: list[FloatArray], residual: FloatArray) -> None:
+    def fit_blur(self, white: FloatArray, pial: FloatArray, residual: FloatArray) -> None:
         """A step of Gauss and Newton. More variance along an axis adds half the second derivative along it."""
-        products, pulls = _bends(residual, *blurred, self._band, self._band_levels)
-        self.variances = np.clip(self.variances + _BLUR_PACE * 2 * np.linalg.lstsq(products, pulls)[0], *_VARIANCES)
+        products, pulls = _bends(residual, white, pial, self._band, self._band_levels)
+        self.variances = np.clip(self.variances + 2 * np.linalg.lstsq(products, pulls)[0], *_VARIANCES)
 
 
 @kernel

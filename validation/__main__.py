@@ -11,12 +11,12 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from validation import contrasts, flags, papers, tables
+from validation import contrasts, flags, papers, tables, thickness
 from validation.runs import RESCANS_TOGETHER, Run, runner
 from validation.support import ROOT, SHARED, cortiflow
 
 PAGES = {
-    ROOT / "docs/validation.md": tables.TABLES | contrasts.TABLES | flags.TABLES,
+    ROOT / "docs/validation.md": tables.TABLES | thickness.TABLES | contrasts.TABLES | flags.TABLES,
     ROOT / "docs/papers.md": papers.TABLES,
     ROOT / "README.md": {"named_methods": papers.named_methods},
 }
@@ -26,7 +26,7 @@ class Study:
     """The runs that the tables draw on. Each is made once."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.run = folder, runner(folder, cached={"field", "heads", "ibsr", "phantom"})
+        self.folder, self.run = folder, runner(folder, cached={"ages", "field", "heads", "ibsr", "phantom"})
 
     @cached_property
     def heads(self) -> Run:

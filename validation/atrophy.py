@@ -1,5 +1,8 @@
 """Real scans with a known loss of tissue, and how much of it we find."""
 
+import runpy
+from types import SimpleNamespace
+
 import nibabel as nb
 import numpy as np
 import pandas as pd
@@ -8,7 +11,7 @@ from scipy import ndimage
 from cortiflow.algorithms.surface.distance import thickness
 from validation.figures import volume_of
 from validation.runs import Run
-from validation.support import cortiflow, make_bids
+from validation.support import SHARED, cortiflow, make_bids
 
 FRONTAL = ("superiorfrontal", "rostralmiddlefrontal", "caudalmiddlefrontal", "parsopercularis", "parstriangularis")
 _FLUID = 0.2  # of the white matter
@@ -19,6 +22,24 @@ def run_on_images(folder, images, *options):
     process = cortiflow(bids, folder / "out", "participant", *options)
     assert process.returncode == 0, process.stderr
     return Run(bids, folder / "out", process)
+
+
+def raw_head():
+    """The maker of cases, and `aomic1` as it loads it."""
+    cases = SimpleNamespace(**runpy.run_path(str(SHARED / "tools/make-cases")))
+    return cases, cases.load(SHARED / "data/recons", "aomic1")
+
+
+def without_contrast(folder):
+    """The record of a head whose GM and WM are equally bright within 18 mm of the left inferior temporal gyrus."""
+    cases, head = raw_head()
+    white = cases._white(head)
+    grey = np.median((head.data / white)[ndimage.binary_erosion(head.labels >= 1000)])
+    even = np.interp(head.data / white, (0, 0.25, grey), (0, 0.25, (1 + grey) / 2)) + cases._grain(head, 0.02)
+    away = cases._away(head, np.argwhere(head.labels == 1009).mean(axis=0) - ndimage.center_of_mass(head.mask))
+    weight = ndimage.gaussian_filter(cases._tissue(head).astype("f4"), 1) / (1 + np.exp((away - 18) / 2))
+    image = nb.Nifti1Image((head.data + weight * (even * white - head.data)).astype("f4"), head.affine)
+    return run_on_images(folder, {"sub-faint/anat/sub-faint_T1w.nii": image}, "--prune-work-dir").records["faint"]
 
 
 def volume_ml(record, structure):

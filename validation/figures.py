@@ -129,3 +129,15 @@ def thickness_change(run, case):
     ours, plain = (run.records[name] for name in (case, "plain"))
     regional = (pd.DataFrame(ours.regions).thickness_mm - pd.DataFrame(plain.regions).thickness_mm).dropna()
     return ours.measures["thickness_mm"] - plain.measures["thickness_mm"], max(regional, key=abs)
+
+
+def across_the_central_sulcus(record):
+    """How much thicker the precentral gyrus is than the postcentral, in the mean of both sides."""
+    thickness = pd.DataFrame(record.regions).groupby("region").thickness_mm.mean()
+    return thickness["precentral"] - thickness["postcentral"]
+
+
+def stream_difference(joint, separate):
+    """Of the same scans' mean thickness."""
+    pairs = ((each, separate.records[name]) for name, each in joint.records.items())
+    return np.mean([one.measures["thickness_mm"] - other.measures["thickness_mm"] for one, other in pairs])

@@ -23,8 +23,10 @@ CHANGED_HEADS = {
     "cases-nu": ("recons", "nu", ("plain", *LIKE_PLAIN)),
 }
 SAME_HEAD_SIZE = ("marrow", "fatsat", "weak", "atrophy", "ventricles", "bias7t")
-SAME_CORTEX = ("weak", "fidget", "perivascular", "realigned")
-_CASES = CHANGED_HEADS | {"cases-raw": ("recons", "aomic1", ("plain", *dict.fromkeys(SAME_HEAD_SIZE + SAME_CORTEX)))}
+SAME_CORTEX = ("weak", "fidget", "perivascular", "realigned", "denoised")
+DAMAGED = ("valve", "meningioma")
+_RAW_CASES = ("plain", *dict.fromkeys(SAME_HEAD_SIZE + SAME_CORTEX), *DAMAGED)
+_CASES = CHANGED_HEADS | {"cases-raw": ("recons", "aomic1", _RAW_CASES)}
 FIRST_FLAGS = {"ringing": "motion", "clipped": "clipped", "mni": "template_space", "zip2": "coarse_voxels"}
 SPOILED = {f"spoiled-{name}": ("recons", name, tuple(FIRST_FLAGS)) for name in ("aomic1", "nu")}
 _CASES |= SPOILED
@@ -64,6 +66,11 @@ class Run:
         return self._score("--retest")
 
     @cached_property
+    def known(self):
+        """A row for each phantom of thickness."""
+        return self._score(self.truth, "--known")
+
+    @cached_property
     def cohort(self):
         """A row for each structure."""
         cortiflow(self.bids, self.out, "group")
@@ -79,7 +86,11 @@ class Run:
 
 @cache
 def dataset_named(name, folder, only=None):
-    """A shared data set, or the changed copies of one of its heads."""
+    """A shared data set, the changed copies of one of its heads, or the phantoms of thickness."""
+    if name == "known-cortex":
+        words = [sys.executable, SHARED / "tools/make-cortex", SHARED / "data/heads", "10", folder / name]
+        subprocess.run(words, check=True)
+        return folder / name
     if name not in _CASES:
         return SHARED / "data" / name
     dataset, subject, cases = _CASES[name]

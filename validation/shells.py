@@ -57,13 +57,14 @@ def folded_shell(thickness_mm, *, grooves_for_mm=None, blur_mm=0.0):
     return ndimage.gaussian_filter(image, blur_mm) + np.random.default_rng(0).normal(0, 0.02, image.shape)
 
 
-def measure(image, method):
+def measure(image, method, *, fitted=True):
     """The meshes of a shell's image, and their thickness. The surfaces start 2 mm too deep, so they must move."""
     tissue = classify_afcm(image.astype(np.float32), radii(76) < 37, MM)
     fractions = tissue.fractions
     shell = as_hemisphere(fractions, ndimage.distance_transform_edt(fractions[1] > 0.5) > 2)
     evidence = gather_evidence((image / tissue.gain).astype(np.float32), fractions, np.zeros(image.shape, bool))
-    sheet = repaired(*fit_surfaces([mesh_cortex(shell, method(shell, 1.0), 1.0)], evidence, 1.0))
+    sheets = [mesh_cortex(shell, method(shell, 1.0), 1.0)]
+    sheet = repaired(*(fit_surfaces(sheets, evidence, 1.0) if fitted else sheets))
     return sheet, thickness(sheet.white, sheet.pial, sheet.faces)
 
 

@@ -2,11 +2,8 @@
 
 import pandas as pd
 
-from cortiflow.algorithms.cortex.coupled import coupled_surfaces
-from cortiflow.algorithms.cortex.level_set import level_set_surfaces
-from validation import atrophy, figures, shells, simulated
-from validation.runs import CHANGED_HEADS, LIKE_PLAIN, SAME_CORTEX, SAME_HEAD_SIZE, truth_of
-from validation.support import ROOT
+from validation import atrophy, figures
+from validation.runs import CHANGED_HEADS, LIKE_PLAIN, SAME_HEAD_SIZE, truth_of
 
 # Figures that are not ours. The page says where each comes from.
 PAPERS_MASKS = {"dual-curve": "0.972", "watershed": "", "lcv-em": "0.967 to 0.987"}
@@ -60,11 +57,22 @@ def of_tissues(scores, method, name):
 
 def raw_cortex(study):
     recons, experts = study.recons, study.experts
-    rows = [["scan", "input", "truth", "ribbon Dice", "FP, %", "thickness less the truth's, mm", "lesions, mL"]]
+    rows = [
+        [
+            "scan",
+            "input",
+            "truth",
+            "ribbon Dice",
+            "FP, %",
+            "thickness less the truth's, mm",
+            "lesions, mL",
+            "cortex in the ventricles, mm³",
+        ]
+    ]
     for name, state in (("aomic1", "raw"), ("nu", "bias-corrected")):
         own, lesions = recons.scores.loc[name], recons.records[name].measures["lesion_ml"]
         cells = (f"{own.ribbon_dice:.3f}", f"{own.ribbon_fp:.1f}", f"{own.thick_diff:+.2f}", f"{lesions:.1f}")
-        rows.append([f"`{name}`", state, "FreeSurfer", *cells])
+        rows.append([f"`{name}`", state, "FreeSurfer", *cells, f"{own.horn_mm3:.0f}"])
     for name, own in experts.scores.iterrows():
         cells = (
             f"{own.ribbon_dice:.3f}",
@@ -72,7 +80,7 @@ def raw_cortex(study):
             "",
             f"{experts.records[name].measures['lesion_ml']:.1f}",
         )
-        rows.append([f"`{name}`", "stripped", "labellers", *cells])
+        rows.append([f"`{name}`", "stripped", "labellers", *cells, f"{own.horn_mm3:.0f}"])
     return rows
 
 
@@ -211,25 +219,6 @@ def chen(study):
     ]
 
 
-def folded_shells(study):
-    methods = (coupled_surfaces, level_set_surfaces)
-    rows = [["true thickness", "`coupled`", "`level-set`", "thinning, `coupled`", "thinning, `level-set`"]]
-    for mm in (1.5, 2.5, 3.5, 4.5):
-        found = [shells.measure(shells.folded_shell(mm), method)[1].mean() for method in methods]
-        found += [shells.measured_thinning(mm, 0.2, method) for method in methods]
-        rows.append([str(mm), *(f"{value:.2f}" for value in found)])
-    return rows
-
-
-def regional_thickness(study):
-    scores, (differences, names) = study.recons.scores, figures.regional_differences(study.recons)
-    worst = abs(differences.mean(axis=(0, 1))).argmax()
-    figures.draw_differences(differences, names, ROOT / "docs/regions.png")
-    rows = [[f"`{name}`", f"{scores.region_r[name]:.2f}", f"{scores.region_mm[name]:.3f}"] for name in ("aomic1", "nu")]
-    furthest = f"{differences.mean(axis=(0, 1))[worst]:+.2f}"
-    return [["68 regions", "correlation", "mean error, mm"], *rows, [f"the furthest off: {names[worst]}", "", furthest]]
-
-
 def with_freesurfer(study):
     return pd.concat([run.scores for run in (study.heads, study.recons, study.dementia)])
 
@@ -303,19 +292,6 @@ def whole_cortex(study):
     ]
 
 
-def same_cortex(study):
-    return [["case of `aomic1`", "mean thickness, mm", "worst region, mm"]] + [
-        [f"`{case}`", *(f"{mm:+.2f}" for mm in figures.thickness_change(study.raw_cases, case))] for case in SAME_CORTEX
-    ]
-
-
-def simulated_heads(study):
-    errors = simulated.thickness_errors(study.folder / "simulated")
-    return [["true thickness, mm", *(f"contrast {each}%" for each in simulated.CONTRASTS)]] + [
-        [str(mm), *(f"{errors[mm, each]:+.2f}" for each in simulated.CONTRASTS)] for mm in simulated.THICKNESSES
-    ]
-
-
 def sphere(study):
     scores = with_freesurfer(study)
     folded = max(
@@ -346,7 +322,7 @@ def rescans(study):
         "nuclei_pct": "nuclei, %",
         "hippo_pct": "hippocampi, %",
     }
-    return [["mean absolute difference", "separate runs", "`--longitudinal`"]] + [
+    rows = [["mean absolute difference", "separate runs", "`--longitudinal`"]] + [
         [
             title,
             *(
@@ -356,6 +332,8 @@ def rescans(study):
         ]
         for name, title in columns.items()
     ]
+    apart = figures.stream_difference(study.joint, study.experts)
+    return [*rows, ["mean thickness less that of a separate run, mm", "", f"{apart:+.3f}"]]
 
 
 def known_change(study):
@@ -372,12 +350,10 @@ TABLES = {
     table.__name__: table
     for table in (
         raw_cortex,
-        regional_thickness,
         structures,
         whole_cortex,
         sphere,
         cohorts,
-        same_cortex,
         cranium,
         changed_heads,
         rescans,
@@ -389,8 +365,6 @@ TABLES = {
         ribbons,
         distances,
         ibsr,
-        simulated_heads,
-        folded_shells,
         masks,
         field,
         other_masks,

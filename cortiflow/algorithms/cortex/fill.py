@@ -83,7 +83,7 @@ def _white_ball(
     """One hemisphere's white matter with the topology of a ball, and the numbers of its repairs and handles."""
     box = bounding_box(hemispheres == side, 2 * max(spacing), spacing)
     fraction = white_fraction[box]
-    body = _with_cavities(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18), spacing)
+    body = with_cavities(largest_component((hemispheres[box] == side) & (fraction > 0.5), connectivity=18), spacing)
     if not body.any():
         raise ScanError(
             f"no white matter was found in the {'left' if side == LEFT else 'right'} hemisphere. "
@@ -96,7 +96,7 @@ def _white_ball(
     return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1], count_handles(body)
 
 
-def _with_cavities(white: BoolArray, spacing: Spacing) -> BoolArray:
+def with_cavities(white: BoolArray, spacing: Spacing) -> BoolArray:
     """Also those that open by a pinhole: perivascular spaces, lesions, and the tip of the occipital horn.
 
     The bottom of a narrow sulcus is as dark and as deep, but it opens along its whole length.

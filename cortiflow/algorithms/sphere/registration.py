@@ -38,6 +38,8 @@ _TREND = 300  # slower changes of a feature are the brain's shape, and no fold
 _LONGEST_STEP = 0.02  # radians
 _OVERSHOOT = 1.5  # smoothing shortens each step
 _CAUTION = 2.5  # a step is halved where the squared slope is this times its mean
+_WALL_STEPS, _WALL_PACE, _WALL_BLUR, _WALL_STEP_BLUR = 6, 0.08, 2, 3
+_WALL_REACH = 0.05  # radians, a little over one edge: cortex that is really missing must still show
 
 
 def register_sphere(
@@ -60,10 +62,27 @@ def register_sphere(
             step = _OVERSHOOT * terms[:, :3] / (np.abs(terms[:, 3:]) + _CAUTION * terms[:, 3].mean() + 1e-12)
             step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
             moved = on_sphere(globe.vertices + rings.diffuse(moved + step - globe.vertices, elastic_blur))
-    moved = unfolded(moved, globe.faces, rings)
+    moved = unfolded(_wall_within_wall(moved, ours[:, 2:], standard, rings), globe.faces, rings)
     cortex = ours[:, 2] < 0.5
     fit = np.corrcoef(ours[cortex, 0], globe.locate(moved, places).blend(theirs[:, 0])[cortex])[0, 1]
     return unfolded(on_sphere(globe.locate(sphere).blend(moved)), faces, own), float(np.nan_to_num(fit))
+
+
+def _wall_within_wall(moved: FloatArray, wall: FloatArray, standard: StandardSurface, rings: Rings) -> FloatArray:
+    """Draw our medial wall off the standard's cortex. Our cortex may stay on its wall, where no region loses by it.
+
+    The stiff field leaves the wall's edge a vertex astray, which is a fifth of the narrow rostral anterior cingulate.
+    """
+    globe, theirs = standard.globe, (standard.parcels == 0)[:, None]
+    slopes = _slopes(rings.smooth(theirs, _WALL_BLUR), globe.vertices, rings.starts, rings.neighbours)
+    target = np.hstack([theirs, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1)])
+    shift, places = np.zeros_like(moved), None
+    for _ in range(_WALL_STEPS):
+        places = globe.locate(on_sphere(moved + shift), places)
+        found = places.blend(target)
+        shift += _WALL_PACE * rings.diffuse(np.maximum(wall - found[:, :1], 0) * found[:, 1:], _WALL_STEP_BLUR)
+        shift /= np.maximum(np.linalg.norm(shift, axis=1, keepdims=True) / _WALL_REACH, 1)
+    return on_sphere(moved + shift)
 
 
 def _standardised(features: FloatArray, rings: Rings) -> FloatArray:

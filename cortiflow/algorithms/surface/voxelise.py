@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import inline, kernel
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.surface.mesh import corners_of
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
 
 _NUDGE = np.array([1.3e-5, 0.7e-5, 0.0])  # keeps the rays off edges and vertices
+_RAY_X, _RAY_Y = 0.5 + np.pi * 1e-5, 0.5 + np.e * 1e-5  # the same, and the four rays of a voxel get whole coordinates
 
 
 @kernel
@@ -50,9 +51,8 @@ def _cover(vertices: FloatArray, faces: IntArray, shares: FloatArray) -> None:
     flat, quarter, half = shares.ravel(), np.float32(0.25), np.float32(0.5)
     for face in range(len(faces)):
         a, b, c = corners_of(faces, face)
-        # Rays have whole coordinates here. Products of two float32 are exact, so none slips between two faces.
-        px, qx, rx = _among_rays(vertices[a, 0]), _among_rays(vertices[b, 0]), _among_rays(vertices[c, 0])
-        py, qy, ry = _among_rays(vertices[a, 1]), _among_rays(vertices[b, 1]), _among_rays(vertices[c, 1])
+        px, qx, rx = 2 * vertices[a, 0] + _RAY_X, 2 * vertices[b, 0] + _RAY_X, 2 * vertices[c, 0] + _RAY_X
+        py, qy, ry = 2 * vertices[a, 1] + _RAY_Y, 2 * vertices[b, 1] + _RAY_Y, 2 * vertices[c, 1] + _RAY_Y
         left, right = max(int(min(px, qx, rx) + 1), 0), min(int(max(px, qx, rx) + 1), 2 * nx)
         back, front = max(int(min(py, qy, ry) + 1), 0), min(int(max(py, qy, ry) + 1), 2 * ny)
         for i in range(left, right if back < front else left):
@@ -71,11 +71,6 @@ def _cover(vertices: FloatArray, faces: IntArray, shares: FloatArray) -> None:
         for k in range(1, nz):
             for j in range(ny):
                 shares[i, j, k] += shares[i, j, k - 1]
-
-
-@inline
-def _among_rays(position: float) -> float:
-    return 2 * np.float64(position) + 0.5000137
 
 
 def shares_within(vertices: FloatArray, faces: IntArray, shape: Shape) -> FloatArray:

@@ -19,8 +19,9 @@ def test_a_folded_shell_with_touching_banks(true_mm, method):
 
 
 @pytest.mark.parametrize("method", [coupled_surfaces, level_set_surfaces])
-def test_without_iterations_the_shell_is_missed(method):
-    assert abs(measure(folded_shell(2.5), partial(method, max_iterations=0))[1].mean() - 2.5) > 0.5
+def test_the_level_sets_alone_find_the_shell_and_without_iterations_miss_it(method):
+    assert abs(measure(folded_shell(2.5), method, fitted=False)[1].mean() - 2.5) < 0.15
+    assert abs(measure(folded_shell(2.5), partial(method, max_iterations=0), fitted=False)[1].mean() - 2.5) > 0.5
 
 
 @THICKNESSES

@@ -12,7 +12,7 @@ from cortiflow.algorithms.sphere.registration import register_sphere
 from cortiflow.algorithms.sphere.resampling import Mesh, resample_maps, unmeasured_shares
 from cortiflow.algorithms.sphere.unfolding import flipped_share, unfolded
 from cortiflow.algorithms.surface.diffusion import Rings
-from cortiflow.algorithms.surface.mesh import vertex_areas
+from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_areas
 from cortiflow.template.fsaverage import load_fsaverage5, standard_cortex
 
 STANDARD = load_fsaverage5("L")
@@ -56,6 +56,18 @@ def test_registration_undoes_a_turn_and_the_parcels_come_back():
     assert (degrees_off(sphere) < 1, fit > 0.95) == (True, True)
     parcels = carry_parcels(STANDARD.parcels, STANDARD, sphere, WHITE, FACES, STANDARD.curv, STANDARD.parcels > 0)
     assert np.mean(parcels == STANDARD.parcels) > 0.9
+
+
+def test_a_wall_that_is_a_little_too_wide_costs_no_region_and_a_missing_region_still_shows():
+    def unmeasured(wall):
+        sphere = register_sphere(UNIT.copy(), WHITE, FACES, FOLDS, wall, STANDARD)[0]
+        return unmeasured_shares(STANDARD.parcels, STANDARD.globe, sphere, FACES, 2.5 * ~wall)
+
+    wall, entorhinal = STANDARD.parcels == 0, 5
+    rim = (neighbour_mean(FACES) @ wall > 0) & (WHITE[:, 1] > 20)
+    assert unmeasured_shares(STANDARD.parcels, STANDARD.globe, UNIT, FACES, 2.5 * ~(wall | rim))[1:].max() > 0.15
+    assert unmeasured(wall | rim)[1:].max() < 0.05
+    assert unmeasured(wall | (STANDARD.parcels == entorhinal))[entorhinal] > 0.1
 
 
 def test_resampling_keeps_the_area_and_a_hole_is_filled_and_counted():

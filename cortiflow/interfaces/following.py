@@ -27,7 +27,7 @@ from cortiflow.interfaces.specs import (
     SheetsInputSpec,
 )
 from cortiflow.interfaces.sphere import RegisterSphereOutputSpec, write_spheres
-from cortiflow.interfaces.surfaces import SurfacesOutputSpec, measured, read_evidence, write_surfaces
+from cortiflow.interfaces.surfaces import FITTED, SurfacesOutputSpec, measured, read_evidence, write_surfaces
 
 _MARGIN_MM = 10.0
 _UNUSED = "accepted from older programs, and not used"
@@ -102,7 +102,7 @@ class FollowSurfaces(Step):
         else:
             fractions = fractions_of(starts, grid.shape)
         evidence = read_evidence(inputs, grid, fractions, np.zeros(grid.shape, bool))
-        return write_surfaces(folder, measured(fit_surfaces(starts, evidence, grid.voxel_mm), grid), grid)
+        return write_surfaces(folder, measured(fit_surfaces(starts, evidence, grid.voxel_mm), grid), grid) | FITTED
 
 
 class ShareSphereInputSpec(SheetsInputSpec, RegisteredInputSpec):

@@ -32,6 +32,8 @@ from cortiflow.interfaces.specs import (
     own_parameters,
 )
 
+FITTED = {"details": {"fitted": True}}  # for the methods paragraph, which also describes records of earlier releases
+
 
 class SurfacesInputSpec(FractionsInputSpec, PaperInputSpec):
     filled_file = input_file("from Fill")
@@ -76,7 +78,7 @@ def _reconstruct(
         meshes = fit_surfaces(meshes, read_evidence(inputs, grid, fractions, ~filled.cortical), grid.voxel_mm)
     sheets = measured(meshes, grid)
     if not whole:
-        return write_surfaces(folder, sheets, grid)
+        return write_surfaces(folder, sheets, grid) | FITTED
     levels_file = volumes.write_fractions(folder / "levels.nii.gz", enclosed_shares(whole, filled, grid.voxel_mm), grid)
     return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
 

@@ -92,6 +92,8 @@ _SENTENCES = {
     "published (Chen 2007).",
     "FollowSurfaces": "White and pial surfaces were found in the subject's template, registered to fsaverage there, "
     "and moved along their normals onto the session's edges.",
+    "Fitted": "Both were fitted so that the image which they predict, with its blur and its local tissue levels, "
+    "matches the scan.",
     "ExportCortex": "Thickness is the mean closest-point distance between them (Fischl and Dale 2000).",
     "Inflate": "The white surface was inflated (Fischl et al. 1999).",
     "RegisterSphere": "Its spherical map was registered to fsaverage by its folds (after Yeo et al. 2010).",
@@ -106,6 +108,7 @@ def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[
     """The paragraph, and its references."""
     ran = [(_as_it_ran(step), step) for step in steps.values()]
     ran += [("Denoised", step) for step in steps.values() if step.get("denoising") and not step.get("as_published")]
+    ran += [("Fitted", step) for step in steps.values() if step.get("fitted")]
     sentences = [f"The scan was processed with Cortiflow {version}, built on Nipype (Gorgolewski et al. 2011)."]
     sentences += [text.format_map(step) for name, text in _SENTENCES.items() for method, step in ran if method == name]
     paragraph = " ".join(sentences).replace("the desikan atlas", "the Desikan-Killiany atlas (Desikan et al. 2006)")

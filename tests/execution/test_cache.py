@@ -10,7 +10,7 @@ from tests.support import SMALL, derivatives
 from validation.support import ROOT, cortiflow, record
 
 SCAN = "bids/sub-demo/anat/sub-demo_T1w.nii.gz"
-FROM_SURFACES = {"surfaces", "review_cortex", "export_cortex", "to_fsaverage", "export_structures"}
+FROM_SURFACES = {"surfaces", "review_cortex", "review_patches", "export_cortex", "to_fsaverage", "export_structures"}
 FROM_SURFACES |= {"inflate", "spherical_map", "register_sphere"}
 
 

@@ -16,6 +16,7 @@ from cortiflow.algorithms.surface.mesh import vertex_areas, vertex_normals
 from cortiflow.algorithms.types import FloatArray, IntArray
 
 _ANCHORS = 8000
+_EVEN_SPREAD = 1.2207440846 ** -np.arange(1.0, 4.0)  # the golden ratio's kin in three dimensions
 _NORMAL_MM = 8.0  # how much facing another way counts, which keeps opposite banks apart
 _FIRST_MM2 = (80, 80)  # the variance of each smoothing
 _EVENING_MM2 = (70, 70, 30)
@@ -40,7 +41,8 @@ def spherical_map(white: FloatArray, faces: IntArray, in_template: FloatArray, s
 
 def _anchors(points: FloatArray, faces: IntArray, rings: Rings, standard: StandardSurface) -> FloatArray:
     """For some vertices, the place on the sphere of the standard vertex that is nearest and faces alike; else 0."""
-    some = slice(None, None, 1 + len(points) // _ANCHORS)
+    # They are chosen by their place: by their index, one more vertex anywhere would change them all.
+    some = np.einsum("ij,j->i", np.rint(points), _EVEN_SPREAD) % 1 < _ANCHORS / len(points)
     normals = rings.diffuse(vertex_normals(points, faces), 5)  # the standard is an average, smoother than any brain
     tree = cKDTree(np.hstack([standard.white, _NORMAL_MM * vertex_normals(standard.white, standard.globe.faces)]))
     anchors = np.zeros_like(points)

@@ -10,7 +10,7 @@ from cortiflow.template import load_template
 from tests.support import SMALL
 from validation.support import SHARED, cortiflow
 
-WHOLE_COHORTS = {"heads", "experts", "field", "phantoms", "changed", "raw_cases", "given_mask", "ages"}
+WHOLE_COHORTS = {"heads", "experts", "field", "phantoms", "changed", "raw_cases", "given_mask", "ages", "known"}
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, and so would our runs
 hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)

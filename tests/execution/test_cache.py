@@ -76,8 +76,8 @@ def test_a_parameter_reruns_the_nodes_after_it_and_the_stored_settings_repeat_th
 
 def test_an_algorithms_new_code_reruns_the_nodes_after_it(study):
     shutil.copytree(ROOT / "cortiflow", study / "cortiflow")  # the working directory comes first on the path
-    source = study / "cortiflow/algorithms/cortex/meshing.py"
-    source.write_text(source.read_text() + "\n_mesh = mesh_cortex\n" + SHIFTED)
+    source = study / "cortiflow/algorithms/cortex/repair.py"
+    source.write_text(source.read_text() + "\n_repaired = repaired\n" + SHIFTED)
     before = nb.load(study / "out/sub-demo/anat/sub-demo_hemi-L_white.surf.gii").agg_data("pointset")
     assert rerun(study, cwd=study) == FROM_SURFACES
     after = nb.load(study / "out/sub-demo/anat/sub-demo_hemi-L_white.surf.gii").agg_data("pointset")
@@ -85,8 +85,8 @@ def test_an_algorithms_new_code_reruns_the_nodes_after_it(study):
 
 
 SHIFTED = """
-def mesh_cortex(*arguments):
-    sheet = _mesh(*arguments)
+def repaired(*arguments):
+    sheet = _repaired(*arguments)
     return type(sheet)(**vars(sheet) | {"white": sheet.white + 1, "pial": sheet.pial + 1})
 """
 

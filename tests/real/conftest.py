@@ -73,3 +73,9 @@ def wild(run_on):
 def changed(run_on):
     """The run on all cases of a head."""
     return lambda head: thinned(run_on(head))
+
+
+@pytest.fixture(scope="session")
+def known(run_on):
+    """The scores of the phantoms of thickness."""
+    return run_on("known-cortex", "--atlas", "desikan").known

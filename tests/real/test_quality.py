@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import nibabel as nb
@@ -8,6 +9,7 @@ from scipy import ndimage
 
 from cortiflow.quality.verdict import verdict
 from tests.real.variants import nifti
+from validation.atrophy import without_contrast
 from validation.runs import FIRST_FLAGS, SPOILED
 from validation.support import SHARED, cortiflow, make_bids
 
@@ -78,6 +80,30 @@ def test_the_reports_of_real_heads_can_be_mailed(heads):
 def test_the_flag_of_a_spoiled_scan_comes_first(run_on, head):
     records = run_on(head).records
     assert {case: next(iter(records[case].flags), None) for case in FIRST_FLAGS} == FIRST_FLAGS
+
+
+@pytest.mark.parametrize(
+    ("case", "region"), [("valve", "right inferiorparietal"), ("meningioma", "left caudalmiddlefrontal")]
+)
+def test_local_damage_is_flagged_where_it_lies(raw_cases, case, region):
+    message = raw_cases.records[case].flags["unexplained_region"]
+    changed = nb.load(raw_cases.truth / f"sub-{case}/anat/sub-{case}_desc-changed_mask.nii.gz")
+    place = np.array(re.search(r"at \((.*?)\) mm", message)[1].split(", "), float)
+    assert region in message
+    assert changed.dataobj[*np.rint(nb.affines.apply_affine(np.linalg.inv(changed.affine), place)).astype(int)]
+    assert verdict(raw_cases.records[case]) == "check"
+    assert verdict(raw_cases.records["plain"]) == "pass"
+
+
+@pytest.mark.thorough
+def test_a_patch_without_contrast_is_flagged(tmp_path):
+    assert re.search("no contrast .* left inferiortemporal", without_contrast(tmp_path).flags["unexplained_region"])
+
+
+def test_at_most_one_good_head_has_an_unexplained_region(heads, recons, experts, dementia, run_on):
+    records = [each for run in (heads, recons, experts, dementia, run_on("ages")) for each in run.records.values()]
+    assert all("review_patches" in each.steps for each in records)
+    assert sum("unexplained_region" in each.flags for each in records) <= 1
 
 
 def test_good_heads_pass(heads, recons, experts, dementia, run_on):

@@ -131,6 +131,15 @@ def test_the_hard_field_scans(hard_field):
     assert field.scores.mask_dice.min() >= 0.93
 
 
+def test_an_infarct_is_named_and_shown(hard_field):
+    flags = {name: record.flags.get("unexplained_region") for name, record in hard_field.records.items()}
+    assert [name for name, message in flags.items() if message] == ["stroke"]
+    assert "left supramarginal" in flags["stroke"]
+    assert "right" not in flags["stroke"]
+    assert 'alt="Unexplained regions"' in (hard_field.out / "sub-stroke.html").read_text()
+    assert "Unexplained regions" not in (hard_field.out / "sub-ge.html").read_text()
+
+
 def test_a_dark_centre_gives_what_the_scanners_own_correction_does(hard_field):
     field = hard_field
     assert figures.mask_agreement(field, field, "coil", "flat") >= 0.98

@@ -80,7 +80,7 @@ def test_atrophy_shows_in_the_hippocampus_and_less_in_the_cranium(heads, tmp_pat
 
 def test_an_infarct_is_flagged_and_keeps_its_thickness(hard_field):
     stroke = hard_field.records["stroke"]
-    assert "left" in stroke.flags["incomplete_cortex"]
+    assert "left" in stroke.flags["unexplained_region"]
     assert "left" in stroke.flags["poor_sphere"]
     assert "Putamen" in stroke.flags["asymmetric_structure"]
     assert "thickness_l_mm" in stroke.measures

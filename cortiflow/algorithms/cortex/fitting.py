@@ -42,9 +42,8 @@ class _Surface:
 
     def step(self, prediction: Prediction, pull: FloatArray, noise: float, reach: float) -> None:
         """`pull` is the blurred residual. An edge that is off by d leaves d / sqrt(4 pi variance) of its step there."""
-        wanted = np.clip(
-            sample(pull, self.points.T) / prediction.contrast(self._index, self.points), -_STEEPEST, _STEEPEST
-        )
+        contrast = prediction.contrast(self._index, self.points)
+        wanted = np.clip(sample(pull, self.points.T) / contrast, -_STEEPEST, _STEEPEST)
         gain = np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
         shifts = self._shifts + np.float32(gain) * wanted + _MOMENTUM * self._last_step
         shifts += min(noise / _NOISY, 1.0) * (self._rings.diffuse(shifts, _SMOOTHING[self._index]) - shifts)

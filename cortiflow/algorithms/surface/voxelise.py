@@ -1,4 +1,4 @@
-"""Which voxels lie within a closed mesh."""
+"""Which voxels and points lie within a closed mesh."""
 
 import numpy as np
 
@@ -78,3 +78,37 @@ def shares_within(vertices: FloatArray, faces: IntArray, shape: Shape) -> FloatA
     shares = np.zeros(shape, np.float32)
     _cover(np.ascontiguousarray(vertices, np.float32), np.ascontiguousarray(faces, np.int32), shares)
     return shares
+
+
+@kernel
+def _windings(vertices: FloatArray, faces: IntArray, points: FloatArray, firsts: IntArray, ny: int) -> IntArray:
+    """The points are sorted by their column of the grid, and `firsts` says where those of each column start."""
+    windings = np.zeros(len(points), np.int32)
+    for face in range(len(faces)):
+        a, b, c = corners_of(faces, face)
+        px, py, qx, qy = vertices[a, 0], vertices[a, 1], vertices[b, 0], vertices[b, 1]
+        rx, ry = vertices[c, 0], vertices[c, 1]
+        back, front = int(min(py, qy, ry)), int(max(py, qy, ry)) + 1
+        for i in range(int(min(px, qx, rx)), int(max(px, qx, rx)) + 1):
+            for n in range(firsts[i * ny + back], firsts[i * ny + front]):
+                x, y = points[n, 0], points[n, 1]
+                u, v = (qx - x) * (ry - y) - (qy - y) * (rx - x), (rx - x) * (py - y) - (ry - y) * (px - x)
+                w = (px - x) * (qy - y) - (py - y) * (qx - x)
+                if min(u, v, w) > 0 or max(u, v, w) < 0:
+                    height = (u * vertices[a, 2] + v * vertices[b, 2] + w * vertices[c, 2]) / (u + v + w)
+                    windings[n] += (height > points[n, 2]) * (1 if u > 0 else -1)
+    return windings
+
+
+def encloses(vertices: FloatArray, faces: IntArray, points: FloatArray) -> BoolArray:
+    """Which of these points the mesh winds around. It is exact, also where the mesh is thinner than a voxel."""
+    corner = np.array(
+        [min(one.min(), other.min(initial=np.inf)) for one, other in zip(vertices.T, points.T, strict=True)]
+    )
+    vertices, points = vertices - corner, points - corner + _NUDGE
+    nx, ny = (int(max(vertices[:, axis].max(), points[:, axis].max(initial=0))) + 1 for axis in (0, 1))
+    columns = points[:, 0].astype(int) * ny + points[:, 1].astype(int)
+    order, firsts = np.argsort(columns, kind="stable"), np.bincount(columns + 1, minlength=nx * ny + 1).cumsum()
+    inside = np.empty(len(points), bool)
+    inside[order] = _windings(vertices, np.ascontiguousarray(faces, np.int32), points[order], firsts, ny) != 0
+    return inside

@@ -13,7 +13,7 @@ from cortiflow.algorithms.cortex.prediction import Prediction
 from cortiflow.algorithms.cortex.repair import repaired
 from cortiflow.algorithms.surface.crossings import crossing_faces
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
-from cortiflow.algorithms.surface.voxelise import shares_within
+from cortiflow.algorithms.surface.voxelise import encloses, shares_within
 from cortiflow.algorithms.tissue.partial_volume import make_pure, mixture_fractions
 from cortiflow.algorithms.types import CSF, WM
 from validation.support import radii
@@ -54,6 +54,14 @@ def test_shares_are_those_of_the_ball_and_overlap_counts_twice():
     assert np.abs(shares - share_of_ball(WHITE))[np.abs(RADII - WHITE) > 1].max() < 1e-4
     assert shares.sum() == pytest.approx(4 / 3 * np.pi * WHITE**3, rel=0.005)
     assert shares_within(ball.white, np.vstack([ball.faces] * 2), RADII.shape) == pytest.approx(2 * shares, abs=1e-4)
+
+
+def test_points_are_found_within_a_blade_that_is_thinner_than_a_voxel():
+    ball, scales = shell(WHITE, WHITE), np.array([1, 0.02, 1])
+    points = np.random.default_rng(0).uniform(0, SIZE, (5000, 3))
+    distances = np.linalg.norm(points - CENTRE, axis=1)
+    inside, clear = encloses(ball.white * scales, ball.faces, points * scales), np.abs(distances - WHITE) > 0.05
+    assert np.array_equal(inside[clear], distances[clear] < WHITE)
 
 
 @pytest.mark.parametrize("blur", [0.0, 0.5, 0.8])

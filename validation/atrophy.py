@@ -85,6 +85,19 @@ def _warped(volume, field, order):
     return ndimage.map_coordinates(volume, np.indices(volume.shape, np.float32) + field, order=order)
 
 
+def thinned_phantom(known, folder):
+    """The share of an exactly known thinning that `--longitudinal` finds, with two phantoms as one person's visits."""
+    visits = ("again", "thin10")
+    images = {
+        f"sub-01/ses-{visit}/anat/sub-01_ses-{visit}_T1w.nii.gz": known.bids
+        / f"sub-{visit}/anat/sub-{visit}_T1w.nii.gz"
+        for visit in visits
+    }
+    records = run_on_images(folder, images, "--longitudinal").records
+    before, after = (records[f"01_ses-{visit}"].measures["thickness_mm"] for visit in visits)
+    return (before - after) / (known.known.true_mm["again"] - known.known.true_mm["thin10"])
+
+
 def thinned_session(joint, subject, folder):
     """Warp the second session: the left frontal cortex thins by 0.15 mm, and the right hippocampus loses 5%.
 

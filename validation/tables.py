@@ -338,8 +338,10 @@ def rescans(study):
 
 def known_change(study):
     thinning, shrinking, elsewhere, plain = atrophy.thinned_session(study.joint, "1018", study.folder / "thinned")
+    exact = atrophy.thinned_phantom(study.run("known-cortex", "--atlas", "desikan"), study.folder / "visits")
     return [
         ["what", "measured"],
+        ["share found of the phantom's thinning by 10%", f"{exact:.0%}"],
         ["share found of a frontal lobe's thinning by 0.15 mm", f"{thinning:.0%}"],
         ["share found of a hippocampus's loss of 5%", f"{shrinking:.0%}"],
         ["change of the other hemisphere's regions; the same without the warp", f"{elsewhere:.3f}; {plain:.3f} mm"],

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms.cortex.fitting import fit_surfaces, fractions_of
+from cortiflow.algorithms.cortex.fitting import STEPS_FOR_A_VISIT, fit_surfaces, fractions_of
 from cortiflow.algorithms.cortex.meshing import Sheet
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.sessions.following import alike, growth
@@ -102,7 +102,8 @@ class FollowSurfaces(Step):
         else:
             fractions = fractions_of(starts, grid.shape)
         evidence = read_evidence(inputs, grid, fractions, np.zeros(grid.shape, bool))
-        return write_surfaces(folder, measured(fit_surfaces(starts, evidence, grid.voxel_mm), grid), grid) | FITTED
+        fitted = fit_surfaces(starts, evidence, grid.voxel_mm, STEPS_FOR_A_VISIT)
+        return write_surfaces(folder, measured(fitted, grid), grid) | FITTED
 
 
 class ShareSphereInputSpec(SheetsInputSpec, RegisteredInputSpec):

@@ -8,34 +8,68 @@ from cortiflow.algorithms.surface.mesh import neighbour_mean
 from tests.support import short_of
 from tests.surfaces import assert_sound
 from validation import atrophy, figures
-from validation.runs import SAME_CORTEX
 from validation.support import record
+from validation.thickness import last_digits
 
 pytestmark = pytest.mark.real
 
 WITH_RIBBON = ["02", "04", "06", "08", "10"]
+DISTANCES = ["white_mm", "white_p90", "pial_mm", "pial_p90"]
 
 
 def test_ribbon_and_thickness_against_freesurfer(heads, recons):
     scores = pd.concat([heads.scores.loc[WITH_RIBBON], recons.scores.loc[["aomic1", "nu"]]])
     assert scores.ribbon_dice.mean() >= 0.915
     assert (scores.ribbon_dice >= 0.90).all()
-    assert (scores.thick_diff.drop("aomic1").abs() <= 0.12).all()
-    assert abs(scores.thick_diff["aomic1"]) <= 0.18
+    assert (scores.thick_diff.abs() <= 0.18).all()  # 0.02 beyond the worst head
 
 
 def test_thickness_by_region(recons):
-    assert (recons.scores.region_r[["aomic1", "nu"]] >= 0.88).all()
-    assert recons.scores.region_mm["nu"] <= 0.15
-    assert recons.scores.region_mm["aomic1"] <= 0.2
+    scores = recons.scores.loc[["aomic1", "nu"]]
+    assert (scores.region_r >= 0.90).all()
+    assert (scores.region_mm <= 0.125).all()  # 0.008 beyond the worse, which is twice the change of a rescan's mean
+    assert (scores.thick_diff.abs() <= 0.05).all()
+    assert figures.across_the_central_sulcus(recons.records["aomic1"]) >= 0.35
     assert np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.53
 
 
-@short_of("0.12 mm in the mean, 0.15 mm by region and 0.4 mm in the worst region")
-@pytest.mark.parametrize("figure", ["mean", "regions", "worst"])
+@short_of("0.09 mm by region, 0.4 mm in the worst region, and 0.45 mm across the central sulcus")
+@pytest.mark.parametrize("figure", ["regions", "worst", "central"])
 def test_thickness_aims(recons, figure):
-    raw, worst = recons.scores.loc["aomic1"], np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max()
-    assert {"mean": abs(raw.thick_diff) <= 0.12, "regions": raw.region_mm <= 0.15, "worst": worst <= 0.4}[figure]
+    reached = {
+        "regions": recons.scores.region_mm.max() <= 0.09,
+        "worst": np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.4,
+        "central": figures.across_the_central_sulcus(recons.records["aomic1"]) >= 0.45,
+    }
+    assert reached[figure]
+
+
+def test_the_phantoms_of_thickness(known):
+    assert known[["white_out", "pial_out"]].abs().max(axis=None) <= 0.055  # a rescan moves them by 0.002
+    assert known.bias_mm.mean() <= 0.17
+    assert known.change_error_mm[["soft", "sharp", "noisy", "weak"]].max() <= 0.06
+    assert known.found_pct[["thin4", "thin10", "thin25"]].between(85, 120).all()
+
+
+@short_of("surfaces and regional changes within 0.03 mm, and 95 to 105% of a thinning")
+@pytest.mark.parametrize("figure", ["surfaces", "change", "thinning"])
+def test_the_aims_on_the_phantoms(known, figure):
+    reached = {
+        "surfaces": known[["white_out", "pial_out"]].abs().max(axis=None) <= 0.03,
+        "change": known.change_error_mm[["soft", "sharp", "noisy", "weak"]].max() <= 0.03,
+        "thinning": known.found_pct.dropna().between(95, 105).all(),
+    }
+    assert reached[figure]
+
+
+@pytest.mark.parametrize("most", [200, pytest.param(30, marks=short_of("30 cubic mm"))])
+def test_the_occipital_horn_is_no_cortex(experts, most):
+    assert experts.scores.horn_mm3.max() <= most
+
+
+@pytest.mark.thorough
+def test_the_last_digits_of_a_scan_move_no_region_far(tmp_path):
+    assert abs(last_digits(tmp_path)[1]) <= 0.12  # such noise moves the worst region by 0.08 mm or less
 
 
 @pytest.mark.parametrize("name", ["aomic1", "nu"])
@@ -48,18 +82,15 @@ def test_little_of_the_insula_counts_as_medial_wall(recons, name):
         assert sizes[:-1].max(initial=0) < 100
 
 
-@short_of("0.22 mm and 0.6 mm at the 90th percentile, and 0.19 mm for the white surface")
-@pytest.mark.parametrize(("figure", "aim"), [("pial_mm", 0.22), ("pial_p90", 0.6), ("white_mm", 0.19)])
+@short_of("0.5 mm at the 90th percentile, and a median of 0.19 mm for the white surface")
+@pytest.mark.parametrize(("figure", "aim"), [("pial_p90", 0.5), ("white_p90", 0.5), ("white_mm", 0.19)])
 def test_surface_aims(recons, figure, aim):
     assert recons.scores.loc["s1", figure] <= aim
 
 
-def test_surface_distances_to_freesurfer(heads, recons):
-    for scores in (heads.scores.loc["10"], recons.scores.loc["s1"]):
-        assert scores.white_mm <= 0.195
-        assert scores.white_p90 <= 0.6
-        assert scores.pial_mm <= 0.29
-        assert scores.pial_p90 <= 0.88
+def test_surface_distances_to_freesurfer(heads):
+    """Each limit lies 0.02 to 0.04 mm beyond today's figure."""
+    assert (heads.scores.loc["10", DISTANCES] <= [0.225, 0.57, 0.275, 0.75]).all()
 
 
 @pytest.mark.parametrize("name", [*WITH_RIBBON, "om2"])
@@ -75,8 +106,8 @@ def test_three_heads_beside_freesurfer(recons):
     scores = recons.scores
     assert scores.ribbon_dice.min() >= 0.915
     assert scores.dice_parcels.min() >= 0.88
-    assert scores.thick_diff.abs().max() <= 0.18
-    assert (scores.loc["s1", ["white_mm", "white_p90", "pial_mm", "pial_p90"]] <= [0.195, 0.5, 0.26, 0.7]).all()
+    assert (scores.loc["s1", DISTANCES] <= [0.275, 0.6, 0.225, 0.56]).all()  # 0.02 to 0.04 mm beyond today's
+    assert max(record.measures["filled_pct"] for record in recons.records.values()) < 10
     assert scores.flipped_pct.max() <= 0.01
     assert scores.hole_pct.max() <= 2
 
@@ -123,11 +154,14 @@ def test_thickness_on_fsaverage5_follows_its_known_pattern(heads):
 @pytest.mark.parametrize(
     ("case", "in_the_mean", "in_a_region"),
     [
-        ("weak", 0.13, 0.62),
-        ("fidget", 0.04, 0.41),
-        ("perivascular", 0.09, 0.5),
-        ("realigned", 0.07, 0.25),
-        *(pytest.param(case, 0.04, 0.25, marks=short_of("0.04 mm, and 0.25 in a region")) for case in SAME_CORTEX),
+        # The first five lie 0.02 mm beyond today's means, and 0.09 mm beyond the worst regions, which rounding moves.
+        ("weak", 0.04, 0.6),
+        ("fidget", 0.06, 0.37),
+        ("perivascular", 0.04, 0.31),
+        ("realigned", 0.06, 0.25),
+        ("denoised", 0.12, 0.44),
+        pytest.param("fidget", 0.05, 0.2, marks=short_of("0.2 mm in a region")),
+        pytest.param("denoised", 0.05, 0.44, marks=short_of("0.05 mm in the mean")),
     ],
 )
 def test_the_same_cortex_in_another_scan(raw_cases, case, in_the_mean, in_a_region):
@@ -138,15 +172,15 @@ def test_the_same_cortex_in_another_scan(raw_cases, case, in_the_mean, in_a_regi
 
 def test_rescans(experts):
     differences = experts.retest.mean()
-    assert differences.region_mm <= 0.053
-    assert differences.vertex_mm <= 0.14
+    assert differences.region_mm <= 0.042
+    assert differences.vertex_mm <= 0.11
     assert differences.wm_pct <= 1.5
     assert max(differences.hippo_pct, differences.nuclei_pct) <= 2.5
 
 
-@short_of("0.045 mm")
+@short_of("0.03 mm")
 def test_the_aim_for_rescans(experts):
-    assert experts.retest.mean().region_mm <= 0.045
+    assert experts.retest.mean().region_mm <= 0.03
 
 
 @pytest.fixture

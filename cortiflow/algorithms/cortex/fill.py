@@ -33,6 +33,7 @@ _LINING_MM = 1.5  # the mixed voxels around a structure
 _BEARING_MM = 1.8
 _PINHOLE_MM = 2.0  # the two banks of a sulcus need more room
 _CAVITY_MM = 8.0  # the least volume of a cavity for the area of its mouth
+_MOUTH_MM2 = 30.0  # a wider one is the neck of a sulcus that branches in its depth, as the calcarine does
 _FAR_MM = 15.0  # no tunnel or handle is so wide
 _CALLOSUM_MM = (3.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
 _DOUBT_MM = 3.0  # how far the registered template's borders may be off
@@ -107,7 +108,7 @@ def with_cavities(white: BoolArray, spacing: Spacing) -> BoolArray:
         np.bincount(gaps[part], minlength=count + 1)
         for part in (gaps > 0, dilate(~closed, min(spacing), spacing) & closed)
     )
-    cavities = sizes * min(spacing) > _CAVITY_MM * mouths
+    cavities = (sizes * min(spacing) > _CAVITY_MM * mouths) & (mouths * min(spacing) ** 2 < _MOUTH_MM2)
     return white | cavities[gaps]
 
 

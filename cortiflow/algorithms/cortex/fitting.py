@@ -15,7 +15,8 @@ from cortiflow.algorithms.surface.mesh import vertex_normals
 from cortiflow.algorithms.surface.voxelise import shares_within
 from cortiflow.algorithms.types import FloatArray, Shape
 
-_STEPS = 7
+_STEPS = 7  # from the level sets, which have seen the same scan
+STEPS_FOR_A_VISIT = 16  # what is left of its template's surfaces would hide a part of the change
 _MOMENTUM = 0.5
 _SMOOTHING = (3.0, 1.5)  # of the white and the pial shifts at each step, in averagings over the neighbours
 _NOISY = 0.1  # of the step from GM to WM. A cleaner scan needs less smoothing
@@ -53,7 +54,7 @@ class _Surface:
         self.points = self._start + shifts[:, None] * self._normals
 
 
-def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float) -> list[Sheet]:
+def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float, steps: int = _STEPS) -> list[Sheet]:
     """Lower the squared residual of `prediction.py` by descent with momentum, smoothing the shifts along each mesh.
 
     The sheets are in the evidence's voxels, and are fitted together, since they face each other at the midline. Banks
@@ -64,17 +65,17 @@ def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float) -
     white, pial = np.vstack([sheet.white for sheet in sheets]), np.vstack([sheet.pial for sheet in sheets])
     box = tuple(slice(max(int(along.min()) - _MARGIN, 0), int(along.max()) + _MARGIN) for along in pial.T)
     corner = [part.start for part in box]
-    fitted = _fitted(Sheet(white - corner, pial - corner, faces), evidence.cropped(box), voxel_mm)
+    fitted = _fitted(Sheet(white - corner, pial - corner, faces), evidence.cropped(box), voxel_mm, steps)
     whites, pials = (np.split(points.astype(float) + corner, firsts[1:]) for points in fitted)
     return [Sheet(whites[index], pials[index], sheet.faces) for index, sheet in enumerate(sheets)]
 
 
-def _fitted(start: Sheet, evidence: Evidence, voxel_mm: float) -> list[FloatArray]:
+def _fitted(start: Sheet, evidence: Evidence, voxel_mm: float, steps: int) -> list[FloatArray]:
     rings, shape = Rings(start.faces), evidence.image.shape
     surfaces = in_parallel(lambda index: _Surface(index, start, rings), range(2))
     white, pial = in_parallel(methodcaller("shares", shape), surfaces)
     prediction = Prediction(evidence, white, pial, voxel_mm)
-    for step in range(_STEPS):
+    for step in range(steps):
         if step:
             white, pial = in_parallel(methodcaller("shares", shape), surfaces)
         white, pial = in_parallel(prediction.blurred, (white, pial))

@@ -19,6 +19,14 @@ def test_a_perivascular_space_is_filled_and_a_narrow_sulcus_is_not():
     assert not filled[sulcus].any()
 
 
+def test_a_wide_sulcus_behind_a_short_neck_is_not_filled():
+    white = np.zeros((50, 40, 40), bool)
+    white[4:46, 4:36, 4:30] = True
+    sulcus = np.zeros_like(white)
+    sulcus[14:36, 8:32, 12:20], sulcus[24:26, 8:32, 20:30] = True, True
+    assert not with_cavities(white & ~sulcus, MM)[sulcus].any()
+
+
 def test_a_horn_in_the_atlass_cortex_is_ventricle_and_a_cistern_is_not():
     labels = np.zeros((30, 40, 20), np.uint8)
     labels[2:28, 2:38, 2:18] = Label.WHITE

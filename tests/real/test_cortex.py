@@ -21,7 +21,7 @@ def test_ribbon_and_thickness_against_freesurfer(heads, recons):
     scores = pd.concat([heads.scores.loc[WITH_RIBBON], recons.scores.loc[["aomic1", "nu"]]])
     assert scores.ribbon_dice.mean() >= 0.915
     assert (scores.ribbon_dice >= 0.90).all()
-    assert (scores.thick_diff.abs() <= 0.18).all()  # 0.02 beyond the worst head
+    assert (scores.thick_diff.abs() <= 0.18).all()  # 0.01 beyond the worst head
 
 
 def test_thickness_by_region(recons):

@@ -13,20 +13,16 @@ import zipfile
 
 import numba
 import numpy as np
-from scipy import ndimage
 
-from cortiflow.algorithms.anatomy import Zone
 from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.atlas import CORNER_MM, SLOTS, Atlas
-from cortiflow.algorithms.head.fit import LEVELS, fit_head
-from cortiflow.algorithms.head.labelling import label_head
-from cortiflow.algorithms.head.pose import Level
+from cortiflow.algorithms.head.fit import fit_head
+from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics import morphology
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, scaling
-from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, NUMBERS, Label, among
-from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.structures.labels import NUMBERS, Label, among
+from cortiflow.algorithms.types import GM, WM, FloatArray, IntArray
 from cortiflow.template import ATLAS_FILE, load_tissue_maps, read_tissue_maps
 
 FOLDER = "samseg/atlas/20Subjects_smoothing2_down2_smoothingForAffine2/"
@@ -97,29 +93,6 @@ def tell_white_matter_apart(entries: IntArray) -> None:
     labels[(labels == Label.WHITE) & capsules[..., None]] = Label.CAPSULE
 
 
-def zones_of(labels: IntArray, grey: FloatArray) -> IntArray:
-    """Each voxel takes the zone of its nearest seed, so borders lie where a registration error does least harm."""
-
-    def solid(mask: BoolArray) -> BoolArray:
-        return morphology.dilate(morphology.erode(mask, 1, MM), 1, MM)
-
-    nuclei = among(labels, Label.THALAMUS, Label.CAUDATE, Label.PUTAMEN, Label.PALLIDUM, Label.ACCUMBENS)
-    seeds = np.zeros(labels.shape, np.uint8)
-    for zone, mask in {
-        Zone.CORTEX: solid((labels == Label.CORTEX) & (grey > 0.4)),
-        Zone.BASAL: among(labels, Label.DIENCEPHALON, Label.THIRD_VENTRICLE),
-        Zone.VENTRICLES: solid(among(labels, Label.VENTRICLE, Label.PLEXUS, *CALLOSUM_PARTS)),
-        Zone.CEREBELLUM: among(labels, Label.CEREBELLAR_CORTEX, Label.CEREBELLAR_WHITE),
-        Zone.NUCLEI: nuclei,
-        Zone.HIPPOCAMPUS: among(labels, Label.HIPPOCAMPUS, Label.AMYGDALA),
-        Zone.BRAINSTEM: labels == Label.BRAINSTEM,
-    }.items():
-        seeds[mask & mask[::-1]] = zone
-    zones = seeds[tuple(ndimage.distance_transform_edt(seeds == 0, return_distances=False, return_indices=True))]
-    zones[(zones == Zone.NUCLEI) & ~nuclei] = Zone.CAPSULES
-    return zones[len(zones) // 2 :]
-
-
 def main(wheel: str) -> None:
     nodes, cells, priors, labels = read_mesh(wheel)
     dense, (tissues, affine) = rasterise(nodes, cells, priors), load_tissue_maps()
@@ -130,18 +103,16 @@ def main(wheel: str) -> None:
     tell_white_matter_apart(own)
 
     mask = envelope(tissues[GM] + tissues[WM] > 0.5, MM) & (image[0] > 0)
-    still = Warp(np.eye(4), np.zeros((3, 4, 4, 4), np.float32), np.eye(4))
-    moves = fit_head(image, mask, affine, still, Atlas(own), levels=STIFF).pose.on(affine, shape).displacement
+    still = Pose(affine, np.eye(4), np.zeros((3, *shape), np.float32))
+    fit = fit_head(image / image.max(), [np.ones(shape, np.float32)], mask, affine, still, Atlas(own), levels=STIFF)
+    moves = fit.pose.on(affine, shape).displacement
     near, far = (gaussian(np.vstack([moves * mask, mask[None]]), mm, MM) for mm in (3.0, 20.0))
     moves = gaussian((near[:3] + 0.02 * far[:3] / (far[3] + 1e-9)) / (near[3] + 0.02), BRIDGE_MM, MM)
     points = (grid_points(affine, shape) + moves)[:, shape[0] // 2 :]
     points[0] -= points[0, 0]  # the midline stays
     atlas = Atlas(Atlas(own).at(np.ascontiguousarray(points), np.ones(half, bool)).reshape(*half, 2, SLOTS))
 
-    found = label_head(
-        fit_head(image, mask, affine, still, atlas, levels=(STIFF[1], *LEVELS)), image, mask, affine, atlas
-    )
-    np.savez_compressed(ATLAS_FILE, entries=atlas.entries, zones=zones_of(found.labels, tissues[GM]))
+    np.savez_compressed(ATLAS_FILE, entries=atlas.entries)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cortiflow.algorithms.background import signal_share, without_noisy_background
+from cortiflow.algorithms.background import signal_share, without_grey_background, without_noisy_background
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.layout import contiguous
 from cortiflow.algorithms.numerics.morphology import bounding_box, largest_component
@@ -27,15 +27,15 @@ def conform(
 
 
 def head_intensities(data: FloatArray, second_inversion: FloatArray | None = None) -> FloatArray:
-    """Relative intensities, without an MP2RAGE's noisy background."""
+    """Relative intensities, with air at 0 also where the scan has it noisy or grey."""
     image = relative_intensities(data)
     if second_inversion is not None:
         image = relative_intensities(image * signal_share(relative_intensities(second_inversion)))
     if (cleaned := without_noisy_background(image)) is not image:
         if np.mean(cleaned > 0) < _LEAST_HEAD:
             raise ScanError("no brain was found: the image is noise throughout. Check the acquisition.")
-        image = relative_intensities(cleaned)
-    return image
+        return relative_intensities(cleaned)
+    return without_grey_background(image)
 
 
 def on_working_grid(image: FloatArray, affine: Affine, voxel_mm: float) -> tuple[FloatArray, Affine]:

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Priors, Zone
+from cortiflow.algorithms.extraction.envelope import envelope
+from cortiflow.algorithms.head.model import HeadModel
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import box_mean
 from cortiflow.algorithms.numerics.morphology import dilate, erode
 from cortiflow.algorithms.numerics.sampling import sample
-from cortiflow.algorithms.tissue.levels import template_levels
+from cortiflow.algorithms.structures.labels import BRAIN, GREY_MATTER, Label
 from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray, Spacing, volume_ml
 
-_SURE_MM = 5.0  # from the template's outline; registration is better than that
+_SURE_MM = 5.0  # from the atlas's outline; registration is better than that
 _AIR_MM = 30.0  # from the brain: beyond skull, scalp and ears
 _FEWEST_VOXELS = 100
 _BLANK = 1e-3  # of the bright end
@@ -23,9 +25,9 @@ _MOSTLY_OFF = 0.4
 _REGION_MM = (1.1, 4.8)  # no mean thickness of a region lies outside
 
 
-def mask_errors(mask: BoolArray, priors: Priors, spacing: Spacing) -> dict[str, float]:
-    """How much of the template's deep brain the mask lacks, and how much of the mask lies far outside it."""
-    expected = priors.tissues.sum(axis=0) > 0.5
+def mask_errors(mask: BoolArray, atlas: PlacedAtlas, spacing: Spacing) -> dict[str, float]:
+    """How much of the atlas's deep brain the mask lacks, and how much of the mask lies far outside it."""
+    expected = envelope(atlas.prior(*BRAIN) > 0.5, spacing)
     deep, far = erode(expected, _SURE_MM, spacing), ~dilate(expected, _SURE_MM, spacing)
     return {
         "mask_missing_pct": 100 * float(np.sum(deep & ~mask) / max(deep.sum(), 1)),
@@ -42,9 +44,9 @@ def ghosting(image: FloatArray, mask: BoolArray, height_mm: FloatArray, spacing:
     return {"ghosting_pct": 100 * float(high - low) / brain}
 
 
-def tissue_contrast(corrected: FloatArray, fractions: FloatArray, priors: Priors) -> dict[str, float]:
+def tissue_contrast(corrected: FloatArray, fractions: FloatArray, atlas: PlacedAtlas) -> dict[str, float]:
     """The difference of GM and WM; and their joint variation (Ganzetti et al. 2016), which any artefact raises."""
-    cerebrum = priors.zones == Zone.CORTEX
+    cerebrum = atlas.cerebrum()
     grey, white = (corrected[cerebrum & (fractions[tissue] > 0.5)].astype(float) for tissue in (GM, WM))
     if min(grey.size, white.size) < _FEWEST_VOXELS:
         return {}
@@ -64,21 +66,19 @@ def bright_matter(corrected: FloatArray, fractions: FloatArray, spacing: Spacing
     return {"bright_ml": volume_ml(bright & (fractions.sum(axis=0) > 0), spacing)}
 
 
-def cut_area(image: FloatArray, priors: Priors, spacing: Spacing) -> float:
+def cut_area(model: HeadModel, spacing: Spacing) -> float:
     """The square centimetres over which white matter ends in blank voxels, as after a defacing. Cortex covers it."""
-    voxel_mm, expected = max(spacing), priors.tissues[GM] + priors.tissues[WM] > 0.5
+    image, voxel_mm, (grey, white, _) = model.corrected[0], max(spacing), model.levels
     blank = erode(image < _BLANK, 2 * voxel_mm, spacing)  # a skull of zeros is thinner
-    edge = dilate(blank, 4.3 * voxel_mm, spacing) & (priors.zones == Zone.CORTEX)
-    if not (edge.any() and expected.any()):
-        return 0.0
-    grey, white, _ = template_levels(image, expected & (image >= _BLANK), priors)
+    edge = dilate(blank, 4.3 * voxel_mm, spacing) & model.labelling.cortical
     solid = erode(np.abs(image - white) < abs(grey - white) / 2, voxel_mm, spacing)
-    return float(np.count_nonzero(edge & solid & dilate(expected, _SURE_MM, spacing)) * voxel_mm**2 / 100)
+    expected = dilate(model.grey_prior + model.white_prior > 0.5, _SURE_MM, spacing)
+    return float(np.count_nonzero(edge & solid & expected) * voxel_mm**2 / 100)
 
 
-def residual_bias(corrected: FloatArray, mask: BoolArray, priors: Priors, spacing: Spacing) -> dict[str, float]:
-    """How much the template's white matter still differs between parts of the brain. Our own labels would hide it."""
-    sure = mask & (priors.tissues[WM] > _SURE_WHITE) & (priors.zones == Zone.CORTEX)
+def residual_bias(corrected: FloatArray, mask: BoolArray, atlas: PlacedAtlas, spacing: Spacing) -> dict[str, float]:
+    """How much the atlas's white matter still differs between parts of the brain. Our own labels would hide it."""
+    sure = mask & (atlas.prior(Label.WHITE) > _SURE_WHITE)
     blocks = (np.argwhere(sure) * spacing // _BLOCK_MM).astype(int) @ [10_000, 100, 1]
     names, counts = np.unique(blocks, return_counts=True)
     values, enough = corrected[sure], counts * np.prod(spacing) > _BLOCK_MM**3 / 20
@@ -110,13 +110,13 @@ def misplaced_regions(parcels: IntArray, off: BoolArray, thickness: FloatArray, 
     return causes
 
 
-def stray_cortex(ribbon: BoolArray, priors: Priors, spacing: Spacing) -> dict[str, float]:
-    """The cortex that lies far from any GM of the template."""
-    return {"stray_cortex_ml": volume_ml(ribbon & ~dilate(priors.tissues[GM] > 0.5, _SURE_MM, spacing), spacing)}
+def stray_cortex(ribbon: BoolArray, atlas: PlacedAtlas, spacing: Spacing) -> dict[str, float]:
+    """The cortex that lies far from any GM of the atlas."""
+    return {"stray_cortex_ml": volume_ml(ribbon & ~dilate(atlas.prior(*GREY_MATTER) > 0.5, _SURE_MM, spacing), spacing)}
 
 
-def asymmetry(fractions: FloatArray, priors: Priors) -> dict[str, float]:
+def asymmetry(fractions: FloatArray, atlas: PlacedAtlas) -> dict[str, float]:
     """The difference between the two sides' tissue volumes, in % of their mean."""
     tissue = fractions[GM] + fractions[WM]
-    left, right = (tissue[side].sum(dtype=float) for side in (priors.rightward_mm < 0, priors.rightward_mm >= 0))
+    left, right = (tissue[side].sum(dtype=float) for side in (~atlas.right, atlas.right))
     return {"asymmetry_pct": 200 * abs(left - right) / max(left + right, 1e-9)}

@@ -9,12 +9,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from cortiflow.algorithms.anatomy import Template, Zone
+from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.extraction.envelope import envelope
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, distance_to, largest_component
-from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, scaling, transform, within
+from cortiflow.algorithms.numerics.sampling import grid_points, sample, scaling, transform, within
+from cortiflow.algorithms.structures.labels import Label
+from cortiflow.algorithms.structures.nearest import nearest_structure
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, IntArray
 
@@ -73,8 +76,12 @@ def simulate_head(
         warped += height_mm * np.sin(2 * np.pi * np.roll(points, 2, axis=0) / length_mm + 1)
     voxels = transform(np.linalg.inv(template.affine), warped)
     probabilities = sample(template.tissues, voxels)
-    tissue = (probabilities[GM] + probabilities[WM] > 0.6) & within(voxels, template.zones.shape)
-    white, cortical = probabilities[WM] > probabilities[GM], nearest(template.zones, voxels) == Zone.CORTEX
+    tissue = (probabilities[GM] + probabilities[WM] > 0.6) & within(voxels, template.shape)
+    white, expected = (
+        probabilities[WM] > probabilities[GM],
+        PlacedAtlas.at(template.atlas, warped.astype("f4")).likeliest,
+    )
+    cortical = nearest_structure(expected, dilate(tissue, _LAYERS_MM[1][0], spacing)) == Label.CORTEX
     layers, thickness_mm = None, None
     if cortex_mm:
         layers, thickness_mm = _layers(probabilities[WM], cortical, points, cortex_mm, voxel_mm)

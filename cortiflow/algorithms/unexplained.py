@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cortiflow.algorithms.head.atlas import Atlas, labels_of, priors_of, sum_of_slots
+from cortiflow.algorithms.head.atlas import Atlas
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import close, connected_to, dilate
 from cortiflow.algorithms.numerics.sampling import grid_points, sample
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.labels import Label, among
+from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Spacing, spacing_of
 
 LIMITS = {"missing brain": 0.3, "mass": 0.33, "no contrast": 0.7}
@@ -53,11 +54,8 @@ def departures(brain: Brain, warp: Warp, atlas: Atlas) -> dict[str, FloatArray]:
     spacing, shape = spacing_of(brain.affine), brain.image.shape
     stiff = gaussian(warp.displacement, _STIFFNESS_MM, spacing_of(warp.displacement_affine))
     points = replace(warp, displacement=stiff).template_points(brain.affine, shape)
-    entries = atlas.at(points, np.ones(shape, bool))
-    cortex, white = (
-        sum_of_slots(among(labels_of(entries), *labels) * priors_of(entries) / np.float32(255)).reshape(shape)
-        for labels in ((Label.CORTEX,), (Label.WHITE, Label.CAPSULE, Label.LESION))
-    )
+    placed = PlacedAtlas.at(atlas, points)
+    cortex, white = placed.prior(Label.CORTEX), placed.prior(Label.WHITE, Label.CAPSULE, Label.LESION)
     expected, bright = cortex + white > _SURE, brain.image > _TISSUE * np.median(brain.image[brain.ribbon])
 
     outline = close(brain.ribbon | brain.white | brain.structures, _SULCUS_MM, spacing)

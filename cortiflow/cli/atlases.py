@@ -44,5 +44,5 @@ def _check_sides(files: SurfaceAtlasFiles) -> None:
 def _share_in_brain(atlas: Atlas) -> float:
     template = load_template()
     voxels = transform(np.linalg.inv(template.affine) @ atlas.affine, np.argwhere(atlas.labels > 0).T.astype(float))
-    inside = within(voxels, template.zones.shape) & nearest(template.tissues.sum(axis=0) > 0, voxels)
+    inside = within(voxels, template.shape) & nearest(template.tissues.sum(axis=0) > 0, voxels)
     return float(inside.mean()) if inside.size else 0.0

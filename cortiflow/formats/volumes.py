@@ -12,17 +12,14 @@ from isal import igzip
 from nibabel.arrayproxy import ArrayProxy
 from numpy.typing import NDArray
 
-from cortiflow.algorithms.anatomy import Priors
 from cortiflow.algorithms.numerics.layout import contiguous
-from cortiflow.algorithms.numerics.sampling import box_affine, resample, resample_labels
+from cortiflow.algorithms.numerics.sampling import box_affine, resample, resample_labels, scaling
 from cortiflow.algorithms.numerics.threads import in_parallel, in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Shape, Spacing, spacing_of
+from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, Shape, Spacing, spacing_of
 from cortiflow.errors import ScanError
 from cortiflow.formats.headers import placement
 from cortiflow.formats.recent import recall, remember
-
-_MIDLINE_STEP_MM = 0.25  # distances from the midline are stored in 8 bits, and matter only near it
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,10 @@ class Grid:
 
     def cropped(self, box: Box) -> "Grid":
         return Grid(tuple(part.stop - part.start for part in box), self.affine @ box_affine(box))
+
+    def halved(self) -> "Grid":
+        """Every second voxel."""
+        return Grid(tuple((length + 1) // 2 for length in self.shape), self.affine @ scaling(2.0))
 
     def transposed(self) -> "Grid":
         """What is read on it is, after `.T`, on this grid and in a file's memory order."""
@@ -183,18 +184,3 @@ def write_fractions(path: Path, fractions: FloatArray, grid: Grid) -> str:
 def write_intensities(path: Path, image: FloatArray, grid: Grid) -> str:
     """Relative values, from 0 to 10, in 16 bits."""
     return write(path, image, grid, step=10 / 2**16, kind=np.uint16)
-
-
-def write_priors(path: Path, priors: Priors, grid: Grid) -> str:
-    """Five 8-bit volumes: GM, WM and CSF in 255ths, the zone, and 128 plus quarter millimetres to the right."""
-
-    def stored(tissues: FloatArray, zones: IntArray, rightward_mm: FloatArray) -> IntArray:
-        rightward = np.clip(np.floor(rightward_mm / _MIDLINE_STEP_MM) + 128, 0, 255)
-        return np.stack([part.astype(np.uint8) for part in (*np.rint(255 * tissues), zones, rightward)])
-
-    return write(path, voxelwise(stored, priors.tissues, priors.zones, priors.rightward_mm), grid)
-
-
-def read_priors(path: str | Path, grid: Grid) -> Priors:
-    stored = read(path, grid, labels=True)
-    return Priors(stored[:3] / np.float32(255), stored[3], (stored[4] - np.float32(127.5)) * _MIDLINE_STEP_MM)

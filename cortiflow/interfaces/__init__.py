@@ -24,6 +24,7 @@ from cortiflow.interfaces.head_surfaces import ExportHeadSurfaces
 from cortiflow.interfaces.label_edits import EditStructures
 from cortiflow.interfaces.lesions import ExportLesions
 from cortiflow.interfaces.mask import FinishMask
+from cortiflow.interfaces.model import FitHead
 from cortiflow.interfaces.overlap import Overlap
 from cortiflow.interfaces.regions import Parcellate, ParcellateSphere
 from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
@@ -61,6 +62,7 @@ __all__ = [
     "ExportTissue",
     "Fill",
     "FinishMask",
+    "FitHead",
     "Flatten",
     "FollowNuclei",
     "FollowSurfaces",

@@ -7,11 +7,8 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from cortiflow.algorithms.anatomy import Template
-from cortiflow.algorithms.numerics.threads import Task
-from cortiflow.algorithms.quality import cut_area
-from cortiflow.algorithms.registration.alignment import Alignment, brain_box, carry_priors, field_of_view
+from cortiflow.algorithms.registration.alignment import Alignment, brain_box, field_of_view
 from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
-from cortiflow.algorithms.types import FloatArray
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import (
     Step,
@@ -35,7 +32,7 @@ class AlignTemplateInputSpec(ContrastInputSpec, LesionInputSpec):
 
 
 class AlignTemplateOutputSpec(StepOutputSpec):
-    priors_file = output_file("the template's tissues, zones and midline on the scan's grid")
+    priors_file = output_file("around the brain, where every second voxel lies in the template and its atlas, in mm")
     affine_file = output_file("a 4 x 4 text matrix, from the template's RAS millimetres to the scan's")
     displacement_file = output_file("millimetres to add after the inverse of the affine")
     coverage = traits.Float(desc="the share of the cerebrum that is in the field of view")
@@ -52,33 +49,26 @@ class AlignTemplate(Step):
         grid, template = volumes.grid_of(self.inputs.in_file), load_template()
         image, lesion = volumes.read(self.inputs.in_file), read_lesion(self.inputs, grid)
         alignment = align_persistently(image, grid.affine, template, self.inputs.contrast, lesion)
-        found = _carried(alignment, template, image, grid, folder)
+        found = _carried(alignment, template, grid, folder)
         if (cause := objection(alignment, self.inputs.contrast)).startswith("no brain"):
             found["measures"]["template_fit"] = alignment.likeness  # the deformation makes anything fit
         space = in_template_space(alignment, np.array(self.inputs.corner_mm))
         return found | {"objection": cause, "flags": doubts(alignment, self.inputs.contrast) | space}
 
 
-def _carried(
-    alignment: Alignment, template: Template, image: FloatArray, grid: volumes.Grid, folder: Path
-) -> dict[str, Any]:
-    grid = grid.cropped(box := brain_box(alignment, template, grid.affine, grid.shape))
-    priors = carry_priors(alignment, template, grid.affine, grid.shape)
-    cut_cm2 = Task(lambda: cut_area(image[box], priors, grid.spacing))
+def _carried(alignment: Alignment, template: Template, grid: volumes.Grid, folder: Path) -> dict[str, Any]:
+    grid = grid.cropped(brain_box(alignment, template, grid.affine, grid.shape)).halved()
+    points = alignment.template_points(grid.affine, grid.shape)
     np.savetxt(folder / "affine.txt", alignment.to_scan)
     field_grid = volumes.Grid(alignment.displacement.shape[1:], alignment.displacement_affine)
     return {
-        "priors_file": volumes.write_priors(folder / "priors.nii.gz", priors, grid),
+        "priors_file": volumes.write(folder / "priors.nii.gz", points, grid, step=1 / 128, kind=np.int16),
         "affine_file": str(folder / "affine.txt"),
         "displacement_file": volumes.write(
             folder / "displacement.nii", alignment.displacement, field_grid, step=1 / 512, kind=np.int16
         ),
         "coverage": alignment.coverage,
-        "measures": {
-            "template_fit": alignment.fit,
-            "coverage": alignment.coverage,
-            "cut_cm2": cut_cm2.result(),
-        },
+        "measures": {"template_fit": alignment.fit, "coverage": alignment.coverage},
         "details": {"template": "MNI152NLin2009aSym", "fit": round(alignment.fit, 3)},
     }
 
@@ -107,4 +97,4 @@ class CarryAlignment(Step):
         contrast = self.inputs.contrast
         alignment = Alignment(to_scan, warp.displacement, warp.displacement_affine, fit, fit, contrast, *seen)
         flags = doubts(alignment, contrast) | self.inputs.doubts
-        return _carried(alignment, template, image, grid, folder) | {"objection": "", "flags": flags}
+        return _carried(alignment, template, grid, folder) | {"objection": "", "flags": flags}

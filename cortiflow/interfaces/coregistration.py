@@ -11,10 +11,10 @@ from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.numerics.sampling import transform, within
 from cortiflow.algorithms.registration.affine import register_affine
 from cortiflow.algorithms.registration.contrasts import WELL_PLACED, agrees_better, reflection, register_contrast
-from cortiflow.algorithms.registration.head_model import head_model
 from cortiflow.algorithms.registration.rigid import nearest_rigid
+from cortiflow.algorithms.registration.template_head import template_head
 from cortiflow.algorithms.sessions.poses import moved
-from cortiflow.algorithms.tissue.levels import template_levels
+from cortiflow.algorithms.tissue.levels import rough_levels
 from cortiflow.algorithms.types import DARK_TO_BRIGHT
 from cortiflow.bids_specs import derivatives
 from cortiflow.errors import ScanError
@@ -22,7 +22,7 @@ from cortiflow.formats import itk, volumes
 from cortiflow.formats.scan_files import open_scan
 from cortiflow.interfaces.base import Step, input_file, output_file
 from cortiflow.interfaces.conform import read_conformed
-from cortiflow.interfaces.specs import DerivativesOutputSpec, PriorsInputSpec, ScanInputSpec
+from cortiflow.interfaces.specs import DerivativesOutputSpec, PriorsInputSpec, ScanInputSpec, read_atlas
 from cortiflow.settings import REFINERS
 from cortiflow.template import load_template
 
@@ -60,15 +60,17 @@ class Coregister(Step):
 
     def _registered(self, folder: Path) -> dict[str, Any]:
         inputs, contrast, grid = self.inputs, self.inputs.other_contrast, volumes.grid_of(self.inputs.mask_file)
-        mask, priors = volumes.read_mask(inputs.mask_file, grid), volumes.read_priors(inputs.priors_file, grid)
+        mask, atlas = volumes.read_mask(inputs.mask_file, grid), read_atlas(inputs, grid)
         other, own, _ = read_conformed(source := open_scan(inputs.other_file), grid.voxel_mm)
-        other, t1w = flatten(other, own.spacing), volumes.read(inputs.flattened_file, grid)
+        other, t1w = flatten(other, own.spacing)[0], volumes.read(inputs.flattened_file, grid)
         brain = transform(grid.affine, 4.0 * np.argwhere(mask[::4, ::4, ::4]).T)
-        register = partial(register_contrast, t1w, mask, priors, grid.affine, other, own.affine, contrast)
+        register = partial(
+            register_contrast, t1w, mask, rough_levels(t1w, mask, atlas), grid.affine, other, own.affine, contrast
+        )
         pose, agreement = register(np.eye(4))
         to_scan = np.loadtxt(inputs.affine_file)
         if agreement < WELL_PLACED:  # the headers may be far apart
-            placed = register_affine(other, own.affine, head_model(load_template()), contrast)
+            placed = register_affine(other, own.affine, template_head(load_template()), contrast)
             start = nearest_rigid(placed @ np.linalg.inv(to_scan), brain.mean(axis=1))
             pose, agreement = max((pose, agreement), register(start), key=lambda found: found[1])
         _, mirrored = register(pose @ reflection(to_scan))
@@ -83,7 +85,7 @@ class Coregister(Step):
         placed_grid = volumes.Grid(own.shape, np.linalg.inv(pose) @ own.affine)
         seen = volumes.regrid(np.ones(own.shape, bool), placed_grid, grid, labels=True, zero_outside=True)
         image = np.maximum(moved(other, to_other @ grid.affine, grid.shape), _BLANK) * seen
-        levels = template_levels(image, mask & seen, priors)
+        levels = rough_levels(image, mask & seen, atlas)
         if (np.argmin(levels) == DARK_TO_BRIGHT["FLAIR"][0]) != (contrast == "FLAIR") or levels[1] > 1.1 * levels[0]:
             raise ScanError(f"the brightness of its tissues is not that of {contrast}. Rename it.")
         scan = open_scan(inputs.scan_file)

@@ -14,11 +14,12 @@ from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_f
 from cortiflow.interfaces.specs import (
     FractionsInputSpec,
     PriorsInputSpec,
+    read_atlas,
 )
 
 
 class FillInputSpec(FractionsInputSpec, PriorsInputSpec):
-    structures_file = input_file("from SegmentStructures, for the ventricles and the hippocampus", mandatory=False)
+    structures_file = input_file("from SegmentStructures; without it, the atlas's are taken", mandatory=False)
 
 
 class FillOutputSpec(StepOutputSpec):
@@ -37,10 +38,13 @@ class Fill(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         grid = volumes.grid_of(self.inputs.fractions_file)
-        priors = volumes.read_priors(self.inputs.priors_file, grid)
-        path = self.inputs.structures_file
-        structures = without_sides(volumes.read(path, grid, labels=True)) if isdefined(path) else None
-        filled = fill(volumes.read(self.inputs.fractions_file), priors, grid.spacing, structures)
+        inputs = self.inputs
+        if isdefined(inputs.structures_file):
+            structures = without_sides(volumes.read(inputs.structures_file, grid, labels=True))
+        else:
+            structures = read_atlas(inputs, grid).likeliest
+        rightward_mm = volumes.read(inputs.priors_file, grid, only=0)
+        filled = fill(volumes.read(inputs.fractions_file), structures, rightward_mm, grid.spacing)
         parts = (filled.hemispheres, filled.white, np.rint(255 * filled.white_fraction), filled.cortical)
         stacked = np.stack([part.astype(np.uint8) for part in parts])
         return {

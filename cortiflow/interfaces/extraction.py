@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms.anatomy import Priors
 from cortiflow.algorithms.extraction.auto import auto
 from cortiflow.algorithms.extraction.dual_curve import Curves, dual_curve
 from cortiflow.algorithms.extraction.envelope import envelope
-from cortiflow.algorithms.extraction.evened import evened, template_brain
 from cortiflow.algorithms.extraction.lcv_em import lcv_em
 from cortiflow.algorithms.extraction.stripped import is_stripped, occupied
 from cortiflow.algorithms.extraction.watershed import watershed
@@ -25,6 +23,7 @@ from cortiflow.interfaces.base import (
     output_file,
     parameter,
 )
+from cortiflow.interfaces.model import ModelInputSpec, model_of
 from cortiflow.interfaces.specs import (
     ContrastInputSpec,
     PaperInputSpec,
@@ -44,28 +43,29 @@ class ExtractionOutputSpec(StepOutputSpec):
     stripped = traits.Bool(desc="whether the scan was taken to hold only the brain")
 
 
-class AutoExtractionInputSpec(ExtractionInputSpec, PriorsInputSpec):
-    reach_mm = parameter(3.0, 0.0, 8.0, "how far the brain may lie outside the template's")
+class AutoExtractionInputSpec(ExtractionInputSpec, PriorsInputSpec, ModelInputSpec):
+    reach_mm = parameter(3.0, 0.0, 8.0, "how far the brain may lie outside the atlas's")
     bridge_mm = parameter(2.5, 0.0, 6.0, "the radius of the thickest bridge to the skull that is cut")
 
 
 class AutoExtraction(Step):
-    """The registered template, refined by thresholds and morphology. It leaves a stripped scan alone."""
+    """What the head's model labels as brain, cleaned by morphology. It leaves a stripped scan alone."""
 
     input_spec = AutoExtractionInputSpec
     output_spec = ExtractionOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        image, priors, grid = _around_the_brain(self.inputs)
-        if stripped := is_stripped(image, grid.spacing, priors):
+        model, grid = model_of(self.inputs, self.inputs.in_file, folder)
+        image, expected = volumes.read(self.inputs.in_file, grid), model.labelling.brain
+        if stripped := is_stripped(image, grid.spacing, expected):
             mask, action = occupied(image), "none: the scan was already stripped"
         else:
-            mask = auto(image, grid.spacing, priors, self.inputs.contrast, **self.parameters())
-            action = "thresholds and morphology within the registered template"
+            mask = auto(model, grid.spacing, **self.parameters())
+            action = "the brain's labels in the model of the head, then morphology"
         return _outputs(folder, mask, grid, stripped=stripped) | {"details": {"action": action}}
 
 
-class NamedExtractionInputSpec(ExtractionInputSpec, PaperInputSpec):
+class NamedExtractionInputSpec(ExtractionInputSpec, PaperInputSpec, ModelInputSpec):
     priors_file = input_file("from AlignTemplate; it evens out the image and cuts off the neck", mandatory=False)
 
 
@@ -85,7 +85,7 @@ class DualCurveExtraction(Step):
     output_spec = DualCurveOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        image, expected, grid = _prepared(self.inputs)
+        image, expected, grid = _prepared(self.inputs, folder)
         if self.inputs.as_published:
             tissue, curves = cho.dual_curve(image, grid.spacing, self.inputs.contrast)
             has_fluid = self.inputs.contrast == "T2w"  # the paper sets it no upper threshold, so it needs no margin
@@ -119,15 +119,15 @@ class WatershedExtraction(Step):
     output_spec = ExtractionOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        image, expected, grid = _prepared(self.inputs)
+        image, expected, grid = _prepared(self.inputs, folder)
         if self.inputs.as_published:
             return _outputs(folder, chen_watershed.watershed(image, grid.spacing), grid)
         mask, height = watershed(image, grid.spacing, self.inputs.contrast, expected, **own_parameters(self))
         return _outputs(folder, mask, grid) | {"details": {"height_used": height}}
 
 
-class LcvEmInputSpec(ExtractionInputSpec, PaperInputSpec):
-    priors_file = input_file("from AlignTemplate; the template's brain is the start, unless as published")
+class LcvEmInputSpec(ExtractionInputSpec, PaperInputSpec, ModelInputSpec):
+    priors_file = input_file("from AlignTemplate; the atlas's brain is the start, unless as published")
     band_mm = parameter(5.0, 2.0, 20.0, "the width of each narrow band")
     smoothing = parameter(0.7, 0.0, 10.0, "the weight of curvature, in mm")
     max_iterations = parameter(12, 1, 500, "the most steps that the contour takes")
@@ -141,12 +141,11 @@ class LcvEmExtraction(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         if self.inputs.as_published:
-            image, _, grid = _prepared(self.inputs)
-            start = chen_watershed.watershed(image, grid.spacing)  # in place of the outline that the operator draws
-            return _outputs(folder, mirajkar.lcv_em(image, start), grid)
-        image, priors, grid = _around_the_brain(self.inputs)
-        start = template_brain(priors, grid.spacing)
-        image = evened(image, start, grid.spacing, priors)
+            image, _, grid = _prepared(self.inputs, folder)
+            outline = chen_watershed.watershed(image, grid.spacing)  # in place of the outline that the operator draws
+            return _outputs(folder, mirajkar.lcv_em(image, outline), grid)
+        image, start, grid = _prepared(self.inputs, folder)
+        assert start is not None
         return _outputs(folder, lcv_em(image, start, grid.spacing, self.inputs.contrast, **own_parameters(self)), grid)
 
 
@@ -161,18 +160,14 @@ class NoExtraction(Step):
         return _outputs(folder, mask, volumes.grid_of(self.inputs.in_file), stripped=True)
 
 
-def _around_the_brain(inputs: Any) -> tuple[FloatArray, Priors, volumes.Grid]:
-    grid = volumes.grid_of(inputs.priors_file)
-    return volumes.read(inputs.in_file, grid), volumes.read_priors(inputs.priors_file, grid), grid
-
-
-def _prepared(inputs: Any) -> tuple[FloatArray, BoolArray | None, volumes.Grid]:
-    """The image and the expected brain. Without the template, the image as it is."""
+def _prepared(inputs: Any, folder: Path) -> tuple[FloatArray, BoolArray | None, volumes.Grid]:
+    """The model's corrected image and its expected brain. Without the atlas, the image as it is."""
     if inputs.as_published or not isdefined(inputs.priors_file):
         return volumes.read(inputs.in_file), None, volumes.grid_of(inputs.in_file)
-    image, priors, grid = _around_the_brain(inputs)
-    expected = template_brain(priors, grid.spacing)
-    return evened(image, expected, grid.spacing, priors), expected, grid
+    model, grid = model_of(inputs, inputs.in_file, folder)
+    image, expected = model.corrected[0], model.labelling.brain
+    scale = volumes.read(inputs.in_file, grid)[expected].mean() / image[expected].mean()  # the bright end stays near 1
+    return image * np.float32(scale), expected, grid
 
 
 def _outputs(folder: Path, mask: BoolArray, grid: volumes.Grid, *, stripped: bool = False) -> dict[str, Any]:

@@ -15,6 +15,7 @@ class FlattenInputSpec(LesionInputSpec):
 
 class FlattenOutputSpec(StepOutputSpec):
     out_file = output_file("the image without most of its bias, and with the user's lesion painted over")
+    gain_file = output_file("that bias, at every second voxel")
 
 
 class Flatten(Step):
@@ -25,8 +26,9 @@ class Flatten(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         grid = volumes.grid_of(self.inputs.in_file)
-        flat = flatten(volumes.read(self.inputs.in_file), grid.spacing, lesion := read_lesion(self.inputs, grid))
+        flat, gain = flatten(volumes.read(self.inputs.in_file), grid.spacing, lesion := read_lesion(self.inputs, grid))
         return {
             "out_file": volumes.write_intensities(folder / "flattened.nii", flat, grid),
+            "gain_file": volumes.write_intensities(folder / "gain.nii", gain[::2, ::2, ::2], grid.halved()),
             "flags": empty_edits({str(self.inputs.lesion_file): lesion}),
         }

@@ -20,6 +20,7 @@ from cortiflow.formats import volumes
 from cortiflow.formats.sheets import read_per_vertex, read_sheets
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
 from cortiflow.interfaces.specs import (
+    UNUSED,
     ConformedInputSpec,
     GainInputSpec,
     PoseInputSpec,
@@ -30,7 +31,6 @@ from cortiflow.interfaces.sphere import RegisterSphereOutputSpec, write_spheres
 from cortiflow.interfaces.surfaces import FITTED, SurfacesOutputSpec, measured, read_evidence, write_surfaces
 
 _MARGIN_MM = 10.0
-_UNUSED = "accepted from older programs, and not used"
 
 
 class FollowInputSpec(ConformedInputSpec, GainInputSpec, PoseInputSpec):
@@ -80,10 +80,10 @@ class FollowSurfacesInputSpec(ConformedInputSpec, GainInputSpec, PoseInputSpec):
         "of this session; without them, the template's surfaces tell the tissues", mandatory=False
     )
     structures_file = input_file("from SegmentStructures; they take no part in the fit", mandatory=False)
-    template_conformed_file = input_file(_UNUSED, mandatory=False)
-    template_gain_file = input_file(_UNUSED, mandatory=False)
-    template_ribbon_file = input_file(_UNUSED, mandatory=False)
-    template_interior_file = input_file(_UNUSED, mandatory=False)
+    template_conformed_file = input_file(UNUSED, mandatory=False)
+    template_gain_file = input_file(UNUSED, mandatory=False)
+    template_ribbon_file = input_file(UNUSED, mandatory=False)
+    template_interior_file = input_file(UNUSED, mandatory=False)
 
 
 class FollowSurfaces(Step):

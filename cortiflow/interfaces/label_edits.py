@@ -47,7 +47,7 @@ class EditStructures(Step):
             volumes.read(inputs.structures_file, grid, labels=True),
             volumes.read(inputs.fractions_file),
         )
-        right, masks = volumes.read_priors(inputs.priors_file, grid).rightward_mm >= 0, dict[str, BoolArray | None]()
+        right, masks = volumes.read(inputs.priors_file, grid, only=0) >= 0, dict[str, BoolArray | None]()
         ours = numbers.copy()
         if isdefined(inputs.seeds_file):
             self._grow_seeds(numbers, fractions, right, grid)

@@ -26,6 +26,7 @@ from cortiflow.interfaces.specs import (
     FractionsInputSpec,
     GainInputSpec,
     PriorsInputSpec,
+    read_atlas,
 )
 from cortiflow.reports import mosaic, viewer_data
 
@@ -111,7 +112,7 @@ class ReviewMask(Step):
         _, head = coarser(volumes.grid_of(inputs.conformed_file), COARSE_MM)
         mask = volumes.read_mask(inputs.mask_file, head)
         height_mm = grid_points(np.linalg.inv(np.loadtxt(inputs.affine_file)) @ head.affine, head.shape)[2]
-        measures = quality.mask_errors(mask, volumes.read_priors(inputs.priors_file, head), head.spacing)
+        measures = quality.mask_errors(mask, read_atlas(inputs, head), head.spacing)
         measures |= quality.ghosting(volumes.read(inputs.conformed_file, head), mask, height_mm, head.spacing)
         measures |= acquisition.resolution(stage.image, stage.grid.spacing)
         figures = [
@@ -140,7 +141,7 @@ class ReviewTissue(Step):
         gain = volumes.read(inputs.gain_file, stage.grid)
         every, coarse = coarser(stage.grid, COARSE_MM)
         corrected, few = stage.image[every] / gain[every], fractions[:, *every]
-        priors = volumes.read_priors(inputs.priors_file, coarse)
+        atlas = read_atlas(inputs, coarse)
         (folder / "histogram.json").write_text(json.dumps(_histogram(corrected, few, 1.1 * stage.brightest)))
         outlines = [mosaic.outline(fractions[GM] + fractions[WM], "GM"), mosaic.outline(fractions[WM], "WM")]
         figures = [
@@ -149,10 +150,10 @@ class ReviewTissue(Step):
             str(folder / "histogram.json"),
             *stage.for_viewer(folder, "tissue", hard_labels(fractions)),
         ]
-        measures = quality.tissue_contrast(corrected, few, priors) | quality.asymmetry(few, priors)
+        measures = quality.tissue_contrast(corrected, few, atlas) | quality.asymmetry(few, atlas)
         measures |= acquisition.motion(stage.image / gain, fractions[WM] > 0.5, stage.grid.spacing)
         measures |= quality.bright_matter(corrected, few, coarse.spacing)
-        measures |= quality.residual_bias(corrected, stage.mask[every], priors, coarse.spacing)
+        measures |= quality.residual_bias(corrected, stage.mask[every], atlas, coarse.spacing)
         return {"figures": figures, "measures": measures}
 
 

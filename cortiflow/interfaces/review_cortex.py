@@ -19,6 +19,7 @@ from cortiflow.interfaces.base import Step, input_file
 from cortiflow.interfaces.review import COARSE_MM, ReviewInputSpec, ReviewOutputSpec, Stage, coarser
 from cortiflow.interfaces.specs import (
     SheetsInputSpec,
+    read_atlas,
 )
 from cortiflow.interfaces.sphere import SIDES
 from cortiflow.reports import mosaic, viewer_data
@@ -63,8 +64,7 @@ class ReviewCortex(Step):
         measures, off = dict[str, float](), None
         if isdefined(self.inputs.priors_file):
             every, coarse = coarser(stage.grid, COARSE_MM)
-            priors = volumes.read_priors(self.inputs.priors_file, coarse)
-            measures |= quality.stray_cortex(ribbon[every], priors, coarse.spacing)
+            measures |= quality.stray_cortex(ribbon[every], read_atlas(self.inputs, coarse), coarse.spacing)
         if isdefined(self.inputs.gain_file):
             corrected = stage.image / volumes.read(self.inputs.gain_file, stage.grid)
             white, normals, middle = _on_the_cortex(sheets.values(), to_voxels)

@@ -69,7 +69,7 @@ def average_runs(
     for path in paths:
         try:
             image, grid, _ = read_conformed(scan := open_scan(path), _SEARCH_MM)
-            heads.append(find_head(flatten(image, grid.spacing), grid.affine, template))
+            heads.append(find_head(flatten(image, grid.spacing)[0], grid.affine, template))
             scans.append(scan)
         except ScanError as error:
             left_out[path.name] = str(error)

@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import traits
 
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepInputSpec, StepOutputSpec, input_file, output_file
 from cortiflow.settings import SUFFIXES
+from cortiflow.template import load_atlas
+
+UNUSED = "accepted from older programs, and not used"
 
 
 class ScanInputSpec(StepInputSpec):
@@ -76,6 +80,11 @@ class DerivativesOutputSpec(StepOutputSpec):
 def read_warp(inputs: Any) -> Warp:
     path = inputs.displacement_file
     return Warp(np.loadtxt(inputs.affine_file), volumes.read(path), volumes.grid_of(path).affine)
+
+
+def read_atlas(inputs: Any, grid: volumes.Grid) -> PlacedAtlas:
+    """Where the template's registration puts it."""
+    return PlacedAtlas.at(load_atlas(), volumes.read(inputs.priors_file, grid))
 
 
 def own_parameters(step: Step) -> dict[str, Any]:

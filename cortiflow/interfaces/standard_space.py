@@ -109,7 +109,7 @@ class ToTemplate(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         warp, template, scan = read_warp(self.inputs), load_template(), open_scan(self.inputs.scan_file)
-        space, target = self.inputs.space, volumes.Grid(template.zones.shape, template.affine)
+        space, target = self.inputs.space, volumes.Grid(template.shape, template.affine)
         if space != TEMPLATE:
             warp, target = onward_to_asymmetric(warp)
         coarse = itk.field_grid(target, _FIELD_MM)

@@ -7,8 +7,6 @@ import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.head.cranium import REACH_MM, Cranium, find_cranium
-from cortiflow.algorithms.head.fit import fit_head
-from cortiflow.algorithms.head.labelling import Labelling, label_head
 from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.registration.warp import Warp
@@ -16,12 +14,14 @@ from cortiflow.algorithms.structures.labels import Label, with_sides
 from cortiflow.algorithms.structures.segmentation import agreeing_fractions, as_t1w, brightness_of, structures_of
 from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
-from cortiflow.algorithms.types import DARK_FLUID, BoolArray, FloatArray
+from cortiflow.algorithms.types import DARK_FLUID, BoolArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
+from cortiflow.formats.head_models import unstacked
 from cortiflow.formats.scan_files import ScanFile, open_scan
 from cortiflow.interfaces.base import Step, input_file, output_file
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
+from cortiflow.interfaces.model import ModelInputSpec, model_of
 from cortiflow.interfaces.specs import (
     ConformedInputSpec,
     ContrastInputSpec,
@@ -47,10 +47,11 @@ class SegmentStructuresInputSpec(
     GainInputSpec,
     LesionInputSpec,
     ContrastInputSpec,
+    ModelInputSpec,
 ):
     flattened_file = input_file("from Flatten, whose field also holds for the skull")
     lesions_file = input_file("from a tissue method")
-    labels_file = input_file("from a tissue method; without it, the model is fitted here", mandatory=False)
+    labels_file = input_file("from a tissue method; without it, the model's own are taken", mandatory=False)
     coverage = traits.Float(1.0, usedefault=True, desc="from AlignTemplate")
     shared = traits.Dict(traits.Str, traits.Float, desc="the measures of the subject's template, in place of its own")
 
@@ -75,10 +76,11 @@ class SegmentStructures(Step):
         fractions, warp = volumes.read(inputs.fractions_file), read_warp(inputs)
         brain = occupied_by(fractions)
         head_size = Task(lambda: self._head_size(scan, warp, brain, grid, folder))
-        corrected = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
-        found, lesions = self._labelling(corrected, brain, grid, warp), volumes.read_mask(inputs.lesions_file, grid)
-        zones = volumes.read(inputs.priors_file, grid, labels=True, only=3)
-        labels = structures_of(found.labels, found.expected, fractions, lesions, zones)
+        model, _ = model_of(inputs, inputs.conformed_file, folder, grid)
+        found = model.labelling
+        if isdefined(inputs.labels_file):
+            found = unstacked(volumes.read(inputs.labels_file, grid, labels=True))
+        labels = structures_of(found, fractions, volumes.read_mask(inputs.lesions_file, grid))
         numbers = with_sides(labels, found.right)
         cut = out_of_view(load_atlas(), warp, scan.grid.shape, scan.grid.affine, inputs.coverage)
         unmeasured = dict.fromkeys(cut, "outside the field of view")
@@ -87,7 +89,11 @@ class SegmentStructures(Step):
             unmeasured |= dict.fromkeys(under_lesion(marked, numbers, expected), "under the lesion mask")
         if inputs.contrast not in DARK_FLUID:
             unmeasured.setdefault(int(Label.LESION), f"{inputs.contrast} does not tell lesions from GM and CSF")
-        brightness = brightness_of(corrected if inputs.contrast == "T1w" else as_t1w(fractions), fractions, labels)
+        if inputs.contrast == "T1w":
+            corrected = volumes.read(inputs.conformed_file, grid) / model.gain
+            brightness = brightness_of(corrected, model.levels, fractions, labels)
+        else:
+            brightness = as_t1w(fractions)
         return head_size.result() | {
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
             "brightness_file": volumes.write(folder / "brightness.nii.gz", brightness, grid, step=1 / 200),
@@ -96,13 +102,6 @@ class SegmentStructures(Step):
             ),
             "unmeasured": unmeasured,
         }
-
-    def _labelling(self, corrected: FloatArray, brain: BoolArray, grid: volumes.Grid, warp: Warp) -> Labelling:
-        if isdefined(self.inputs.labels_file):
-            labels, expected, right = volumes.read(self.inputs.labels_file, grid, labels=True)
-            return Labelling(labels, expected, right > 0)
-        fit = fit_head(corrected[None], brain, grid.affine, warp, load_atlas(), read_lesion(self.inputs, grid))
-        return label_head(fit, corrected / fit.gains, brain, grid.affine, load_atlas())
 
     def _head_size(
         self, scan: ScanFile, warp: Warp, brain: BoolArray, grid: volumes.Grid, folder: Path

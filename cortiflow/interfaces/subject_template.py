@@ -108,7 +108,7 @@ class SubjectTemplate(Step):
             )
             edits |= {LESION: str(mask)} if lesions else {}
         image, grid, _ = read_conformed(scan := open_scan(path), self.inputs.voxel_mm, given.get("second_inversion"))
-        head = find_head(flat := flatten(image, grid.spacing), grid.affine, load_template(), self.inputs.contrast)
+        head = find_head(flat := flatten(image, grid.spacing)[0], grid.affine, load_template(), self.inputs.contrast)
         if head.objection:
             raise ScanError(head.objection)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms.bias.flatten import flatten
 from cortiflow.algorithms.head.labelling import Labelling
+from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.published import tissue as published
 from cortiflow.algorithms.published.eight_bits import grey_level_of
-from cortiflow.algorithms.registration.plausibility import align_persistently
 from cortiflow.algorithms.structures.labels import Label
-from cortiflow.algorithms.tissue.classification import Anatomy, TissueFit, classify_afcm, classify_dual_front
+from cortiflow.algorithms.tissue.classification import TissueFit, classify_afcm, classify_dual_front
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.tissue.seeds import Voxel, apply_seeds
 from cortiflow.algorithms.types import GM, WM, Contrast, FloatArray, volume_ml
@@ -22,6 +21,7 @@ from cortiflow.bids_specs.derivatives import TISSUES
 from cortiflow.bids_specs.seeds import Seed, read_seeds
 from cortiflow.errors import ScanError
 from cortiflow.formats import volumes
+from cortiflow.formats.head_models import read_model, stacked, unstacked, write_model
 from cortiflow.interfaces.base import (
     Step,
     StepOutputSpec,
@@ -30,30 +30,31 @@ from cortiflow.interfaces.base import (
     parameter,
 )
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
+from cortiflow.interfaces.model import DEFAULTS, ModelInputSpec, fit_model
 from cortiflow.interfaces.specs import (
+    UNUSED,
     ContrastInputSpec,
     FractionsInputSpec,
     PaperInputSpec,
     own_parameters,
-    read_warp,
 )
-from cortiflow.template import load_atlas, load_template
 
 
-class TissueInputSpec(ContrastInputSpec, LesionInputSpec, PaperInputSpec):
+class TissueInputSpec(ContrastInputSpec, LesionInputSpec, PaperInputSpec, ModelInputSpec):
     in_file = input_file("a head or a brain")
     mask_file = input_file("the brain mask, whose grid the outputs take")
     priors_file = input_file(
         "from AlignTemplate; without it no atlas is used, which is not the command's method", mandatory=False
     )
-    affine_file = input_file("from AlignTemplate", mandatory=False)
-    displacement_file = input_file("from AlignTemplate; without these two, they are computed here", mandatory=False)
+    rough_gain_file = input_file("from Flatten; it saves time where the model is fitted here", mandatory=False)
+    affine_file = input_file(UNUSED, mandatory=False)
+    displacement_file = input_file(UNUSED, mandatory=False)
     flair_file = input_file("from Coregister; it joins the fit", mandatory=False)
     t2w_file = input_file("from Coregister; it joins the fit", mandatory=False)
     slice_mm = traits.Float(1.0, usedefault=True, desc="from Conform")
     flair_slice_mm = traits.Float(1.0, usedefault=True, desc="from Coregister")
     t2w_slice_mm = traits.Float(1.0, usedefault=True, desc="from Coregister")
-    smoothness_mm = parameter(20.0, 5.0, 200.0, "the stiffness of the gain field")
+    smoothness_mm = parameter(DEFAULTS["smoothness_mm"], 5.0, 200.0, "the stiffness of the gain field")
 
 
 class FractionsOutputSpec(StepOutputSpec):
@@ -66,23 +67,21 @@ class TissueOutputSpec(FractionsOutputSpec):
     labels_file = output_file("with the atlas, three volumes: the model's labels, the atlas's, and the right side")
 
 
-def _anatomy(inputs: Any, grid: volumes.Grid) -> Anatomy | None:
+def _model(step: Step, partners: dict[Contrast, str], folder: Path, grid: volumes.Grid) -> HeadModel | None:
+    """The given model, unless further contrasts or other parameters call for a new fit."""
+    inputs = step.inputs
     if not isdefined(inputs.priors_file):
         return None
-    if isdefined(inputs.affine_file) and isdefined(inputs.displacement_file):
-        warp = read_warp(inputs)
-    else:
-        head = volumes.grid_of(inputs.in_file)
-        flat = flatten(volumes.read(inputs.in_file), head.spacing)
-        warp = align_persistently(flat, head.affine, load_template(), inputs.contrast)
-    paths: dict[Contrast, Any] = {"FLAIR": inputs.flair_file, "T2w": inputs.t2w_file}
-    others = {contrast: volumes.read(path, grid) for contrast, path in paths.items() if isdefined(path)}
-    slices_mm = (inputs.slice_mm, *(getattr(inputs, f"{contrast.lower()}_slice_mm") for contrast in others))
-    return Anatomy(load_atlas(), warp, volumes.read_priors(inputs.priors_file, grid), grid.affine, others, slices_mm)
+    wanted = {name: step.parameters().get(name, default) for name, default in DEFAULTS.items()}
+    if isdefined(inputs.model_file) and not partners and wanted == DEFAULTS:
+        return read_model(inputs.model_file, grid)[0]
+    slices_mm = [inputs.slice_mm, *(getattr(inputs, f"{contrast.lower()}_slice_mm") for contrast in partners)]
+    fitted = fit_model(inputs, inputs.in_file, list(partners.values()), slices_mm, **wanted)
+    return read_model(write_model(folder / "model.npz", *fitted), grid)[0]
 
 
 def write_labelling(folder: Path, found: Labelling, grid: volumes.Grid) -> str:
-    return volumes.write(folder / "labels.nii.gz", np.stack([found.labels, found.expected, found.right]), grid)
+    return volumes.write(folder / "labels.nii.gz", stacked(found), grid)
 
 
 def _classify(
@@ -90,12 +89,14 @@ def _classify(
 ) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.mask_file)
     image, mask = volumes.read(inputs.in_file, grid), volumes.read_mask(inputs.mask_file, grid)
-    if inputs.as_published and (isdefined(inputs.flair_file) or isdefined(inputs.t2w_file)):
+    paths: dict[Contrast, Any] = {"FLAIR": inputs.flair_file, "T2w": inputs.t2w_file}
+    partners, model = {contrast: path for contrast, path in paths.items() if isdefined(path)}, None
+    if inputs.as_published and partners:
         raise ScanError("no paper's tissue method takes a second contrast. Leave out --refine-with or --as-published.")
     if inputs.as_published:  # the papers' grey levels are those of the whole head
         fit = papers(image, mask, grid.spacing, inputs.contrast, grey_level_of(volumes.read(inputs.in_file)))
     else:
-        known = (_anatomy(inputs, grid), read_lesion(inputs, grid))
+        known = (model := _model(step, partners, folder, grid), read_lesion(inputs, grid), tuple(partners))
         fit = method(image, mask, grid.spacing, inputs.contrast, *known, **own_parameters(step))
     lesions = np.zeros_like(mask) if fit.lesions is None else fit.lesions
     fractions_file = Task(lambda: volumes.write_fractions(folder / "fractions.nii.gz", fit.fractions, grid))
@@ -109,7 +110,7 @@ def _classify(
         "measures": {
             "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),
             "bias_pct": 100 * float(high - low),
-            **({} if fit.misfit is None else {"atlas_misfit_pct": 100 * fit.misfit}),
+            **({} if model is None else {"atlas_misfit_pct": 100 * model.misfit}),
             **({} if fit.lesions is None else {"lesion_ml": volume_ml(fit.lesions, grid.spacing)}),
         },
         "details": {"levels": {name: round(level, 4) for name, level in zip(TISSUES, fit.levels, strict=True)}},
@@ -117,8 +118,8 @@ def _classify(
 
 
 class AFCMInputSpec(TissueInputSpec):
-    denoising = parameter(1.0, 0.0, 3.0, "the strength of the filter, relative to the measured noise")
-    max_iterations = parameter(100, 1, 1000, "a fit that takes more is flagged")
+    denoising = parameter(DEFAULTS["denoising"], 0.0, 3.0, "the strength of the filter, relative to the measured noise")
+    max_iterations = parameter(DEFAULTS["max_iterations"], 1, 1000, "a fit that takes more is flagged")
 
 
 class AFCM(Step):
@@ -172,10 +173,10 @@ class ApplySeeds(Step):
         placed = [(voxel, list(TISSUES).index(seed.tissue)) for seed, voxel in seeds if not seed.structure]
         fractions = apply_seeds(before, placed, grid.spacing, image, **self.parameters())
         if isdefined(inputs.labels_file):
-            labels, expected, right = volumes.read(inputs.labels_file, grid, labels=True)
+            found = unstacked(volumes.read(inputs.labels_file, grid, labels=True))
             changed = (tissues := hard_labels(fractions)) != hard_labels(before)
-            labels[changed] = np.take([0, Label.CORTEX, Label.WHITE, Label.CSF], tissues[changed])
-            written["labels_file"] = write_labelling(folder, Labelling(labels, expected, right), grid)
+            found.labels[changed] = np.take([0, Label.CORTEX, Label.WHITE, Label.CSF], tissues[changed])
+            written["labels_file"] = write_labelling(folder, found, grid)
         return written | {
             "fractions_file": volumes.write_fractions(folder / "fractions.nii.gz", fractions, grid),
             "details": {"seeds": len(seeds)},

@@ -256,13 +256,14 @@ FLAGS = {
     ),
     "wrong_contrast": Flag(
         "Wrong contrast",
-        "The image contradicts its suffix. The scan fails, unless it has a replacement mask or is named FLAIR.",
-        "Rename it.",
+        "The image contradicts its suffix. If it is of another contrast that we take, the scan fails, unless it has a "
+        "replacement mask or is named FLAIR.",
+        "Rename it. Of an MP2RAGE, give the uniform image, and not the first inversion.",
         severity=3.0,
     ),
     "no_three_classes": Flag(
         "No three tissues",
-        "Two tissues are too alike or in the wrong order of brightness, or one is nearly absent.",
+        "Two tissues are too alike, or one is nearly absent.",
         "Check the scan's contrast and its mask.",
         severity=3.0,
     ),

@@ -39,10 +39,7 @@ def load_tissue_maps() -> tuple[FloatArray, Affine]:
 
 def load_template() -> Template:
     """Not cached: it would hold 100 MB through the stages that need the most."""
-    tissues, affine = load_tissue_maps()
-    with np.load(ATLAS_FILE) as stored:
-        right = stored["zones"]
-    return Template(tissues, np.concatenate([right[:0:-1], right]), affine)
+    return Template(*load_tissue_maps(), load_atlas())
 
 
 @cache

@@ -14,17 +14,12 @@ from cortiflow.bids_specs.scans import Scan
 from cortiflow.interfaces.base import Step
 from cortiflow.settings import ASYMMETRIC_TEMPLATE, STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
 from cortiflow.workflows.cached import cached_workflow
+from cortiflow.workflows.cortex import init_cortex_wf
+from cortiflow.workflows.mask import init_mask_wf
 from cortiflow.workflows.sessions import Base, init_session_cortex_wf
-from cortiflow.workflows.stages import (
-    SPHERE,
-    SURFACES,
-    WARP,
-    fields,
-    init_cortex_wf,
-    init_mask_wf,
-    init_structures_wf,
-    init_tissue_wf,
-)
+from cortiflow.workflows.structures import init_structures_wf
+from cortiflow.workflows.tissue import init_tissue_wf
+from cortiflow.workflows.wiring import SPHERE, SURFACES, WARP, fields
 
 Part = Any  # a stage or a node
 
@@ -120,7 +115,7 @@ class _Graph:
         )
         self._connect(self._source, tissue, "scan_file", "lesion_file")
         self._connect(mask, tissue, "conformed_file", "flattened_file", "priors_file", "mask_file", *WARP)
-        self._connect(mask, tissue, "native_mask_file", "slice_mm")
+        self._connect(mask, tissue, "native_mask_file", "slice_mm", "rough_gain_file", "model_file")
         sources = ((mask, ("priors_file",)), (tissue, ("fractions_file", "gain_file")))
         self._add_review(interfaces.ReviewTissue(), "tissue", mask, *sources)
         return tissue
@@ -134,7 +129,7 @@ class _Graph:
         )
         self._connect(self._source, structures, "scan_file", "lesion_file")
         self._connect(mask, structures, "conformed_file", "flattened_file", "priors_file", "native_mask_file")
-        self._connect(mask, structures, "coverage", *WARP)
+        self._connect(mask, structures, "coverage", "model_file", *WARP)
         self._connect(tissue, structures, "fractions_file", "gain_file", "lesions_file", "labels_file")
         found = (structures, ("structures_file", "intracranial_file"))
         self._add_review(interfaces.ReviewStructures(), "structures", mask, found)
@@ -160,13 +155,13 @@ class _Graph:
         self._connect(self._source, cortex, "scan_file")
         self._connect(mask, cortex, "conformed_file", "coverage", "native_mask_file", *WARP)
         self._connect(tissue, cortex, "gain_file")
-        self._connect(structures or tissue, cortex, "fractions_file", *["structures_file"] * bool(structures))
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
-        others = [
-            (mask, ("priors_file",)),
-            (tissue, ("gain_file",)),
-            *[(structures, ("structures_file",))] * bool(structures),
-        ]
+        others = [(mask, ("priors_file",)), (tissue, ("gain_file",))]
+        if structures:
+            self._connect(structures, cortex, "fractions_file", "structures_file")
+            others.append((structures, ("structures_file",)))
+        else:
+            self._connect(tissue, cortex, "fractions_file")
         self._add_review(interfaces.ReviewCortex(), "cortex", mask, own, *others)
         if structures:
             known = ((mask, WARP), (tissue, ("gain_file",)), (structures, ("structures_file",)))

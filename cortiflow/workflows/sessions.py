@@ -10,7 +10,8 @@ from cortiflow import interfaces
 from cortiflow.bids_specs.atlases import AtlasFiles
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles
 from cortiflow.interfaces.base import Step
-from cortiflow.workflows.stages import EVIDENCE, GATE, SPHERE, SURFACES, WARP, fields, measure_cortex, same
+from cortiflow.workflows.cortex import measure_cortex
+from cortiflow.workflows.wiring import EVIDENCE, GATE, SPHERE, SURFACES, WARP, fields, same
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def init_session_cortex_wf(
         (inputnode, gate, same("scan_file", "coverage")),
         (gate, follow, GATE),
         (inputnode, follow, same(*EVIDENCE)),
-        *((follow, node, same("sheets_file")) for node in (inflate, share)),
+        (follow, inflate, same("sheets_file")),
+        (follow, share, same("sheets_file")),
         (follow, outputnode, same(*SURFACES)),
         (inflate, outputnode, same("folds_file")),
         (share, outputnode, same("sphere_file", "registered_file", "parcels_file")),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cortiflow.algorithms.conform import conform
+from cortiflow.algorithms.conform import conform, head_intensities
 from cortiflow.algorithms.numerics.sampling import grid_points
 from cortiflow.algorithms.types import spacing_of
 from cortiflow.errors import ScanError
@@ -29,3 +29,12 @@ def test_the_intensity_range_does_not_matter(head, scale, shift):
 def test_a_blank_image_is_refused(value):
     with pytest.raises(ScanError, match="blank"):
         conform(np.full((30, 30, 30), value, np.float32), np.eye(4))
+
+
+def test_grey_air_and_bone_are_blanked_where_fluid_is_darker():
+    distance = np.linalg.norm(np.indices((90, 90, 90)) - 45, axis=0)
+    signed = np.select([distance < size for size in (10, 24, 28, 30, 35, 39)], [-0.22, 0.28, -0.08, -0.22, 0, 0.5])
+    image = head_intensities(2048 + 2000 * (signed + np.random.default_rng(0).normal(0, 0.01, signed.shape)))
+    assert np.mean(image[distance > 42] == 0) > 0.99
+    assert np.mean(image[np.abs(distance - 32.5) < 0.7] == 0) > 0.9
+    assert image[(distance > 11) & (distance < 27)].min() > 0

@@ -24,13 +24,16 @@ _EDGES = (0.1, 0.06, 0.04, 0.04)  # for each pass, the relative step between sam
 _WIDEST = 4.0  # the gain stays within this factor of its mean
 
 
-def flatten(image: FloatArray, spacing: Spacing, ignored: BoolArray | None = None) -> FloatArray:
-    """A conformed head without most of its bias, and with its bright end near 1 again. `ignored` is painted over."""
+def flatten(image: FloatArray, spacing: Spacing, ignored: BoolArray | None = None) -> tuple[FloatArray, FloatArray]:
+    """A conformed head without most of its bias and with its bright end near 1 again, and that bias.
+
+    `ignored` is painted over.
+    """
     if ignored is not None:
         image = painted_over(image, ignored, spacing)
-    flat = image / rough_gain(image, spacing, None if ignored is None else ~ignored)
-    few = flat[::2, ::2, ::2]
-    return flat / np.float32(np.percentile(few[few >= few.mean()], 98) + 1e-6)
+    gain = rough_gain(image, spacing, None if ignored is None else ~ignored)
+    few = (flat := image / gain)[::2, ::2, ::2]
+    return flat / np.float32(np.percentile(few[few >= few.mean()], 98) + 1e-6), gain
 
 
 def rough_gain(image: FloatArray, spacing: Spacing, region: BoolArray | None = None) -> FloatArray:

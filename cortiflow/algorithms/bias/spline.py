@@ -56,6 +56,9 @@ class SplineField:
     def everywhere(self) -> FloatArray:
         return self._evaluate(self._bases)
 
+    def at(self, stride: int) -> FloatArray:
+        return self._evaluate([basis[::stride] for basis in self._bases])
+
     def _roughness(self, order: int) -> FloatArray:
         """The sum of all squared differences of this order, mixed ones included, as a quadratic form."""
         terms = []

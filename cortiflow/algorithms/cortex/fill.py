@@ -1,11 +1,10 @@
 """Part the hemispheres, drop the hindbrain, and fill what lies within the white surface."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cc3d
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Priors, Zone
 from cortiflow.algorithms.cortex.edge_levels import white_at_edges
 from cortiflow.algorithms.cortex.topology import count_handles, make_ball
 from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
@@ -21,8 +20,8 @@ from cortiflow.algorithms.numerics.morphology import (
 )
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import Label, among
-from cortiflow.algorithms.structures.zones import own_zones
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, HINDBRAIN, Label, among
+from cortiflow.algorithms.structures.nearest import nearest_structure
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 from cortiflow.errors import ScanError
@@ -37,6 +36,10 @@ _MOUTH_MM2 = 30.0  # a wider one is the neck of a sulcus that branches in its de
 _FAR_MM = 15.0  # no tunnel or handle is so wide
 _CALLOSUM_MM = (3.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
 _DOUBT_MM = 3.0  # how far the registered template's borders may be off
+_BASAL_GANGLIA = (Label.THALAMUS, Label.CAUDATE, Label.PUTAMEN, Label.PALLIDUM, Label.ACCUMBENS)
+_VENTRICULAR = (Label.VENTRICLE, Label.PLEXUS, *CALLOSUM_PARTS)
+_TEMPORAL = (Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
+_BASAL = (Label.DIENCEPHALON, Label.THIRD_VENTRICLE)
 
 
 @dataclass(frozen=True)
@@ -49,30 +52,29 @@ class Filled:
     holes: tuple[int, ...] = ()  # the handles that each side's white matter had before
 
 
-def fill(fractions: FloatArray, priors: Priors, spacing: Spacing, structures: IntArray | None = None) -> Filled:
+def fill(fractions: FloatArray, structures: IntArray, rightward_mm: FloatArray, spacing: Spacing) -> Filled:
     """Prepare the tissue fractions (GM, WM, CSF) for the cortical surfaces. `structures` are labels without sides."""
-    if structures is not None:
-        priors = replace(priors, zones=own_zones(structures, occupied_by(fractions)))
-    white_fraction, deep = _fill_deep_structures(fractions, priors, spacing, structures)
-    hemispheres = _part_hemispheres(fractions, white_fraction, deep, priors, spacing)
+    nearest = nearest_structure(structures, occupied_by(fractions))
+    white_fraction, deep = _fill_deep_structures(fractions, structures, nearest, spacing)
+    hemispheres = _part_hemispheres(fractions, white_fraction, deep, nearest, rightward_mm, spacing)
     (left, right), repairs, holes = zip(
         *in_parallel(lambda side: _white_ball(side, hemispheres, white_fraction, spacing), (LEFT, RIGHT)), strict=True
     )
     white = np.uint8(LEFT) * left | np.uint8(RIGHT) * right
     # Lesions and widened vessels that the white surface encloses must not pull it inwards.
     white_fraction[erode(white > 0, max(spacing), spacing) & (white_fraction <= 0.5)] = 1
-    cortical = priors.zones == Zone.CORTEX
-    if structures is not None:  # where no white matter shows between them, cortex lies on the structure itself
-        cortical |= dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & (priors.zones < Zone.BASAL) & (white > 0)
-    cortical &= ~_callosum(white > 0, priors, spacing)
+    # Where no white matter shows between them, cortex lies on the structure itself.
+    bearing = dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & ~among(nearest, *_BASAL, *HINDBRAIN)
+    cortical = (nearest == Label.CORTEX) | (bearing & (white > 0))
+    cortical &= ~_callosum(white > 0, nearest, rightward_mm, spacing)
     return Filled(hemispheres, white, white_fraction, cortical, sum(repairs), holes)
 
 
-def _callosum(white: BoolArray, priors: Priors, spacing: Spacing) -> BoolArray:
+def _callosum(white: BoolArray, nearest: IntArray, rightward_mm: FloatArray, spacing: Spacing) -> BoolArray:
     """Its section at the midline, drawn out to both sides. No cortex lies on it: the grey above is the cingulate's."""
-    box = bounding_box(np.abs(priors.rightward_mm) < _CALLOSUM_MM[0], 0.0, spacing)
-    midline = white[box] & (np.abs(priors.rightward_mm[box]) < max(spacing))
-    section = connected_to(midline, priors.zones[box] == Zone.VENTRICLES)
+    box = bounding_box(np.abs(rightward_mm) < _CALLOSUM_MM[0], 0.0, spacing)
+    midline = white[box] & (np.abs(rightward_mm[box]) < max(spacing))
+    section = connected_to(midline, among(nearest[box], *_VENTRICULAR))
     callosum = np.zeros_like(white)
     callosum[box] = white[box] & dilate(section, 1.0, tuple(np.divide(spacing, _CALLOSUM_MM)))
     return callosum
@@ -113,35 +115,38 @@ def with_cavities(white: BoolArray, spacing: Spacing) -> BoolArray:
 
 
 def _fill_deep_structures(
-    fractions: FloatArray, priors: Priors, spacing: Spacing, structures: IntArray | None
+    fractions: FloatArray, structures: IntArray, nearest: IntArray, spacing: Spacing
 ) -> tuple[FloatArray, BoolArray]:
     """The WM fraction with nuclei and ventricles added, and the region where that was done."""
-    zones, in_mask = priors.zones, occupied_by(fractions)
-    white = Task(lambda: white_at_edges(fractions, zones == Zone.CORTEX))
-    deep = among(zones, Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES) & in_mask
-    tissue = fractions[GM] + fractions[WM]
-    deep |= (zones == Zone.BASAL) & (tissue > 0.5)
-    if structures is not None:
-        deep |= dilate(structures == Label.VENTRICLE, _LINING_MM, spacing)
-        # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.
-        temporal = among(structures, Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
-        near = dilate(temporal, _LINING_MM, spacing) & (zones == Zone.HIPPOCAMPUS)
-        deep |= erode(dilate(temporal | (near & (fractions[WM] > 0.5)), _LINING_MM, spacing), _LINING_MM, spacing)
+    in_mask = occupied_by(fractions)
+    white = Task(lambda: white_at_edges(fractions, nearest == Label.CORTEX))
+    deep = among(nearest, *_BASAL_GANGLIA, *_VENTRICULAR) & in_mask
+    deep |= among(nearest, *_BASAL) & (fractions[GM] + fractions[WM] > 0.5)
+    deep |= dilate(structures == Label.VENTRICLE, _LINING_MM, spacing)
+    # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.
+    temporal = among(structures, *_TEMPORAL)
+    near = dilate(temporal, _LINING_MM, spacing) & among(nearest, *_TEMPORAL)
+    deep |= erode(dilate(temporal | (near & (fractions[WM] > 0.5)), _LINING_MM, spacing), _LINING_MM, spacing)
     # Cortex covers all white matter, so what is bright at the mask's edge is fat, marrow or a vessel.
-    covered = erode(in_mask, _COVER_MM, spacing) | (zones != Zone.CORTEX)
+    covered = erode(in_mask, _COVER_MM, spacing) | (nearest != Label.CORTEX)
     return np.maximum(white.result() * covered, gaussian(deep, 0.5, spacing)), deep
 
 
 def _part_hemispheres(
-    fractions: FloatArray, white_fraction: FloatArray, deep: BoolArray, priors: Priors, spacing: Spacing
+    fractions: FloatArray,
+    white_fraction: FloatArray,
+    deep: BoolArray,
+    nearest: IntArray,
+    rightward_mm: FloatArray,
+    spacing: Spacing,
 ) -> IntArray:
     """Let the two hemispheres and the hindbrain grow from their certain parts, slowly through fluid."""
-    hindbrain = priors.zones >= Zone.CEREBELLUM
-    certain = (white_fraction > 0.5) & (np.abs(priors.rightward_mm) > _DOUBT_MM)
+    hindbrain = among(nearest, *HINDBRAIN)
+    certain = (white_fraction > 0.5) & (np.abs(rightward_mm) > _DOUBT_MM)
     certain = (certain & ~dilate(hindbrain, _DOUBT_MM, spacing)) | deep
     seeds = np.zeros(hindbrain.shape, np.uint8)
-    seeds[erode(hindbrain, _DOUBT_MM, spacing) | (priors.zones == Zone.BRAINSTEM)] = _HINDBRAIN
-    halves = (priors.rightward_mm < 0, priors.rightward_mm >= 0)
+    seeds[erode(hindbrain, _DOUBT_MM, spacing) | among(nearest, Label.BRAINSTEM, Label.FOURTH_VENTRICLE)] = _HINDBRAIN
+    halves = (rightward_mm < 0, rightward_mm >= 0)
     left, right = in_parallel(lambda half: largest_component(certain & half) | (deep & half), halves)
     seeds[left], seeds[right] = LEFT, RIGHT
     cost = voxelwise(lambda part: 0.3 * part[WM] + part[GM] + 5 * part[CSF], fractions)

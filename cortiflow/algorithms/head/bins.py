@@ -20,7 +20,7 @@ def _add_up(codes: IntArray, entries: IntArray, weights: FloatArray, sums: Float
 
 
 class Bins:
-    """Code 0 is a voxel that is not used. Then come the cells outside the brain mask, and then those inside it."""
+    """Code 0 is a voxel that is not used. Then come the cells, and last a spare code."""
 
     def __init__(self, samples: FloatArray, slices_mm: Sequence[float] = ()) -> None:
         """`samples` (contrasts, n) are the brain's, and `slices_mm` the thickness of each contrast's slices."""
@@ -30,21 +30,21 @@ class Bins:
         self.widths = 2 * self.units / self.shape
         self._indices = np.indices(self.shape).reshape(len(samples), -1)
         self.centres = (self._indices.T + 0.5) * self.widths  # (cells, contrasts)
-        self.outside, self.inside = slice(1, 1 + len(self.centres)), slice(1 + len(self.centres), None)
+        self.cells, self.spare = slice(1, -1), 1 + len(self.centres)
 
-    def codes(self, images: FloatArray, mask: BoolArray, used: BoolArray) -> IntArray:
-        codes = mask.astype(np.uint16)
+    def codes(self, images: FloatArray, used: BoolArray) -> IntArray:
+        codes = np.zeros(used.shape, np.uint16)
         for image, width, count in zip(images, self.widths, self.shape, strict=True):
             codes = codes * np.uint16(count) + np.clip(image / np.float32(width), 0, count - 1).astype(np.uint16)
         return (codes + np.uint16(1)) * used
 
     def table(self, floor: float) -> FloatArray:
         """For each code and label, a density."""
-        return np.full((1 + 2 * len(self.centres), 256), floor, np.float32)
+        return np.full((self.spare + 1, 256), floor, np.float32)
 
     def histograms(self, codes: IntArray, entries: IntArray, weights: FloatArray) -> FloatArray:
         """For each code and each label of the atlas's entries, the sum of the weights (n, slots)."""
-        sums = np.zeros((1 + 2 * len(self.centres), 256))
+        sums = np.zeros((self.spare + 1, 256))
         _add_up(codes, entries, weights, sums)
         return sums
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiflow.algorithms.bias.spline import bell
 from cortiflow.algorithms.head.atlas import SLOTS, for_each_slot, priors_of
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.numerics.kernels import kernel
@@ -48,7 +49,7 @@ ANY_FLUID = 0.05  # its prior where the atlas has none, so that atrophy shows
 _ANATOMY = 0.25  # of the step from GM to WM: how much a class varies without noise
 _MENINGES, _ENHANCING = 0.04, 0.15  # of the CSF around the brain: dura that looks grey, and what has any brightness
 _HYPERINTENSE, _LESIONED = 1.45, 0.1  # a lesion's brightness in FLAIR, relative to WM; and its prior there
-_MASKED_WRONGLY = 0.3  # the odds of skull and scalp within the brain mask
+_OUTER = 0.3  # the odds of skull and scalp beside the brain, whose looks they can have
 _OUTER_BLUR = 0.04  # of the bright end
 _OUTLIER = 0.003  # the density of what no class explains
 
@@ -56,6 +57,7 @@ _OUTLIER = 0.003  # the density of what no class explains
 @dataclass(frozen=True)
 class Classes:
     centroids: dict[int, FloatArray]  # of the pure voxels, with a value for each contrast
+    spread: FloatArray  # of a class, in each contrast
     densities: FloatArray  # (codes, labels)
     meningeal: BoolArray  # for each code, whether CSF of that look is dura or a vessel
 
@@ -63,7 +65,17 @@ class Classes:
         table = self.densities.copy()
         for label, share in _TAKEN_FOR_WHITE.items():
             table[:, label] += np.float32(share) * (table[:, Label.CAPSULE] - table[:, label])
+        # No edge parts CSF from bone in T1w, and a stripped scan has neither.
+        table[:, [Label.CSF, Label.SKULL]] = table[:, [Label.CSF, Label.SKULL]].max(axis=1, keepdims=True)
+        # Where CSF looks like GM, as in PDw, it would explain the whole cortex, and the brain would shrink.
+        alike = 0.7 * bell(np.linalg.norm((self.centroids[FLUID] - self.centroids[GREY]) / self.spread) / 3)
+        tissue = table[:, [GREY, WHITE]].max(axis=1, keepdims=True)
+        table[:, [Label.CSF, *NOT_INTRACRANIAL]] /= 1 + np.float32(alike) * tissue
         return table
+
+    def looks_grey(self) -> BoolArray:
+        """For each code."""
+        return self.densities[:, GREY] > self.densities[:, [WHITE, FLUID]].max(axis=1)
 
 
 def memberships(entries: IntArray, codes: IntArray, classes: Classes | None) -> FloatArray:
@@ -101,45 +113,42 @@ def learn(
 ) -> Classes:
     """AFCM's step 3. Until the atlas is `placed`, the smaller structures keep their usual whiteness."""
     priors, scale = priors_of(entries), np.float32(1 / 255)
-    pure = bins.histograms(codes, entries, (shares * (priors * scale)) ** 2 * for_each_slot(purity))[bins.inside]
+    pure = bins.histograms(codes, entries, (shares * (priors * scale)) ** 2 * for_each_slot(purity))[bins.cells]
     expected = bins.histograms(codes, entries, ((np.arange(256, dtype=np.uint8) * scale) ** 4).take(priors))
     if before:  # thin cortex has hardly a pure voxel, and a few of a wide sulcus would outweigh them all
         pure[:, GREY] *= _fuzzy_grey(bins, before.centroids) ** 2
-    centroids = _centroids(bins, pure if before else expected[bins.inside], placed)
+    centroids = _centroids(bins, pure if before else expected[bins.cells], placed)
     white, grey, fluid = (centroids[label] for label in (WHITE, GREY, FLUID))
     noise = np.sqrt(np.average((bins.centres - white) ** 2, axis=0, weights=pure[:, WHITE] + 1e-12))
     spread = np.sqrt(noise**2 + (_ANATOMY * (white - grey)) ** 2 + bins.widths**2)
 
-    inside = {label: _with_mixtures(bins, centroids, label, spread) for label in _MIXED}
-    inside |= {label: bins.smoothed_first(expected[bins.inside, label], 0.6 * spread) for label in _GRADED}
-    inside[Label.LESION] = bins.gaussian(0.8 * grey + 0.2 * white, 2 * spread)
-    inside[Label.PLEXUS] = bins.gaussian(plexus := (2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
+    looks = {label: _with_mixtures(bins, centroids, label, spread) for label in _MIXED}
+    looks |= {label: bins.smoothed_first(expected[bins.cells, label], 0.6 * spread) for label in _GRADED}
+    looks[Label.LESION] = bins.gaussian(0.8 * grey + 0.2 * white, 2 * spread)
+    looks[Label.PLEXUS] = bins.gaussian(plexus := (2 * grey + fluid) / 3, np.hypot((grey - fluid) / 4, bins.widths))
     for axis in range(1, len(bins.shape)):
-        for label in inside:
+        for label in looks:
             own = centroids.get(label, plexus if label == Label.PLEXUS else grey)
-            inside[label] *= _averaged(bins, own, (white, grey, fluid), spread, axis)
+            looks[label] *= _averaged(bins, own, (white, grey, fluid), spread, axis)
     if (hyperintense := (grey > white) & (white > fluid)).any():  # as in FLAIR. Lesions must not draw the atlas
         centre = np.where(hyperintense, _HYPERINTENSE * white, (grey + white) / 2 + 0.25 * (fluid - white))
         width = np.hypot(np.where(hyperintense, 0.15 * white, 0.2 * (fluid - white)), spread)
-        inside[Label.LESION] = np.prod([bins.gaussian(centre, width, axis) for axis in range(len(centre))], axis=0)
+        looks[Label.LESION] = np.prod([bins.gaussian(centre, width, axis) for axis in range(len(centre))], axis=0)
         for label in (WHITE, Label.BRAINSTEM, Label.CEREBELLAR_WHITE):
-            inside[label] += _LESIONED * inside[Label.LESION]
+            looks[label] += _LESIONED * looks[Label.LESION]
     anything = 0.5 ** len(bins.units)  # marrow, fat and enhancing dura may have any brightness
     meninges = 2 * anything * _MENINGES * bins.gaussian(grey, 2 * spread) + _ENHANCING * anything
     meningeal = np.zeros(len(expected), bool)
-    meningeal[bins.inside] = meninges > (1 - _MENINGES) * inside[Label.CSF]
-    inside[Label.CSF] = (1 - _MENINGES) * inside[Label.CSF] + meninges
+    meningeal[bins.cells] = meninges > (1 - _MENINGES) * looks[Label.CSF]
+    looks[Label.CSF] = (1 - _MENINGES) * looks[Label.CSF] + meninges
 
     densities = bins.table(_OUTLIER)
-    for label in (Label.CSF, *NOT_INTRACRANIAL):
-        densities[bins.outside, label] += (
-            outer := bins.smoothed(expected[bins.outside, label], _OUTER_BLUR * bins.units)
-        )
-        inside.setdefault(label, _MASKED_WRONGLY * (outer + anything))
-    for shared, density in inside.items():
+    for label in NOT_INTRACRANIAL:
+        looks[label] = _OUTER * (bins.smoothed(expected[bins.cells, label], _OUTER_BLUR * bins.units) + anything)
+    for shared, density in looks.items():
         for member in _SHARED.get(shared, (shared,)):
-            densities[bins.inside, member] += density
-    return Classes(centroids, densities, meningeal)
+            densities[bins.cells, member] += density
+    return Classes(centroids, spread, densities, meningeal)
 
 
 def _fuzzy_grey(bins: Bins, centroids: dict[int, FloatArray]) -> FloatArray:

@@ -62,7 +62,7 @@ def find_cranium(
         return Cranium(*scaled, grid, "the field of view cuts the skull")
     if np.count_nonzero(few[0, used][scalp] > _SIGNAL * bins.units[0]) <= _LEAST_SCALP * scalp.sum():
         return Cranium(*scaled, grid, "no skull or scalp is seen, as after skull stripping")
-    codes = bins.codes(few, brain, used)
+    codes = np.where(brain & used, np.uint16(bins.spare), bins.codes(few, used))
     centre = transform(grid, np.argwhere(brain).mean(axis=0)[:, None])[:, 0]
 
     def resized(size: float) -> Pose:
@@ -79,13 +79,13 @@ def find_cranium(
 
 def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
     """Each layer looks as the voxels do on which it lies now: marrow may be bright or dark, and fat suppressed."""
-    counts = bins.histograms(codes, entries, (priors_of(entries) / np.float32(255)) ** 2)[bins.outside]
+    counts = bins.histograms(codes, entries, (priors_of(entries) / np.float32(255)) ** 2)[bins.cells]
     counts[bins.centres[:, 0] < _DARK * bins.units[0], Label.SOFT] *= _DARK_SCALP
     densities, blur = bins.table(_OUTLIER), _BLUR * bins.units
-    densities[bins.inside] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
-    densities[bins.outside, _INTRACRANIAL] += bins.smoothed(counts[:, _INTRACRANIAL].sum(axis=1), blur)[:, None]
+    densities[bins.spare] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
+    densities[bins.cells, _INTRACRANIAL] += bins.smoothed(counts[:, _INTRACRANIAL].sum(axis=1), blur)[:, None]
     for label in NOT_INTRACRANIAL:
-        densities[bins.outside, label] += bins.smoothed(counts[:, label], blur)
+        densities[bins.cells, label] += bins.smoothed(counts[:, label], blur)
     return densities
 
 

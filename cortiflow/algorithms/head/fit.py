@@ -1,6 +1,11 @@
 """AFCM's alternation of memberships, centroids and gain (Chen 2007), weighted by an atlas that deforms meanwhile.
 
 It assumes no contrast, and takes any number of them (after Ashburner and Friston 2005, and Puonti et al. 2016).
+With y the intensities of the voxel at x, it raises the likelihood
+
+    L = product over voxels of the sum over labels k of  prior_k(x + u(x)) * density_k(y / g(x))
+
+by turns in the densities (`classes.py`), the smooth gain g (`gain.py`) and the smooth displacement u (`pose.py`).
 """
 
 from collections.abc import Callable, Sequence
@@ -8,24 +13,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.bias.spline import SplineField, bell
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, labels_of, sum_of_slots
+from cortiflow.algorithms.bias.spline import bell
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, priors_of, sum_of_slots
 from cortiflow.algorithms.head.bins import Bins
-from cortiflow.algorithms.head.classes import GREY, WHITE, Classes, learn, memberships
+from cortiflow.algorithms.head.classes import Classes, learn, memberships
+from cortiflow.algorithms.head.gain import Gain, voices
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import box_variance, gaussian
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import scaling
-from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
-LEVELS = (Level(4, 12, 8.0, 3.0, 1.0), Level(2, 10, 4.5, 1.7, 3.0))
-_STIFFENING_MM = 8.0
+LEVELS = (Level(4, 4, 8.0, 3.0, 3.0), Level(2, 12, 4.5, 1.7, 5.0))
 _STEPS_A_ROUND = 4
-_RIM_MM = 6.0  # around the mask
+RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
-_KNOT_MM, _TENSION_MM = 30.0, 0.3
-_GAIN_TRUST = {WHITE: 1.0, GREY: 0.3}  # the cortex is thin, and its brightness varies by region
 _UNEXPLAINED = 0.1  # a density; a class has 3 to 10 at its centroid
 _TOLERANCE = 1e-3  # of the gain's mean change
 
@@ -41,10 +45,11 @@ class HeadFit:
 
 
 def fit_head(
-    images: FloatArray,
-    mask: BoolArray,
+    flats: FloatArray,
+    roughs: Sequence[FloatArray],
+    brain: BoolArray,
     affine: Affine,
-    warp: Warp,
+    pose: Pose,
     atlas: Atlas,
     ignored: BoolArray | None = None,
     *,
@@ -53,46 +58,56 @@ def fit_head(
     max_iterations: int = 100,
     slices_mm: Sequence[float] = (),
 ) -> HeadFit:
-    """Fit to `images` (contrasts, x, y, z) that have lost most of their bias. The brain's classes lie within `mask`."""
-    spacing, classes, pose = spacing_of(affine), None, None
-    bins, purity = Bins(images[:, ::2, ::2, ::2][:, mask[::2, ::2, ::2]], slices_mm), _purity(images, mask, spacing)
+    """Fit to the scans `flats * roughs` (contrasts, x, y, z), from a first `pose`, which expects the `brain`."""
+    spacing, classes = spacing_of(affine), None
+    bins, purity = Bins(flats[:, ::2, ::2, ::2][:, brain[::2, ::2, ::2]], slices_mm), _purity(flats, brain, spacing)
+    gains = [Gain(flat, rough, spacing, smoothness_mm) for flat, rough in zip(flats, roughs, strict=True)]
+
+    def coded() -> IntArray:
+        return bins.codes(np.stack([gain.corrected for gain in gains]), used)
+
+    def alternate(classes: Classes | None, *, placed: bool = True) -> tuple[Classes, float]:
+        """Steps 2 to 4. Also returns how much the gain has changed."""
+        codes = coded()[used]
+        shares = memberships(entries, codes, classes)
+        classes = learn(bins, codes, entries, shares, pure, classes, placed=placed)
+        weights = voices(entries, shares**2 * for_each_slot(pure))
+        return classes, max(gain.update(used, weights, classes, index) for index, gain in enumerate(gains))
+
     for level in levels:
         stride = max(1, round(level.stride_mm / max(spacing)))
         every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
-        few, brain = np.ascontiguousarray(images[:, *every]), mask[every]
-        pose = pose.on(grid, brain.shape) if pose else Pose.near(warp, _STIFFENING_MM, grid, brain.shape)
-        used = dilate(brain, _RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
+        pose = pose.on(grid, brain[every].shape)
+        used = dilate(brain[every], RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
         used &= True if ignored is None else ~ignored[every]
-        codes, pure = bins.codes(few, brain, used), purity(every)[used]
+        pure = (purity(every) * (brain[every] & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
+        deep_white = _deep_white(PlacedAtlas.at(atlas, pose.points, used))
+        for gain in gains:
+            gain.sample(stride, brain[every])
         for step in range(level.steps):
             if step % _STEPS_A_ROUND == 0:
                 entries = pose.entries(atlas, used)
                 for _ in range(1 if classes else _STEPS_A_ROUND):
-                    shares = memberships(entries, codes[used], classes)
-                    classes = learn(bins, codes[used], entries, shares, pure, classes, placed=level is not levels[0])
+                    classes, _ = alternate(classes, placed=level is not levels[0])
                 assert classes
-                densities = classes.for_the_pose()
+                codes, densities = coded(), classes.for_the_pose()
+                codes *= ~(deep_white & classes.looks_grey().take(codes))  # lesions would draw the caudate out
             pose = pose.stepped(atlas, codes, densities, level)
 
-    assert pose
-    fields = [SplineField(mask.shape, spacing, stride, _KNOT_MM, {1: _TENSION_MM, 2: smoothness_mm}) for _ in images]
-    entries, gains, converged = pose.entries(atlas, used), np.ones_like(few), False
+    entries, converged = pose.entries(atlas, used), False
     for _ in range(max_iterations):
-        codes = bins.codes(few / gains, brain, used)[used]
-        shares = memberships(entries, codes, classes)
-        classes = learn(bins, codes, entries, shares, pure, classes)
-        before, gains = (
-            gains,
-            _gains(fields, few, used, entries, shares**2 * for_each_slot(pure * brain[used]), classes),
-        )
-        means = gains[:, brain].mean(axis=1).reshape(-1, 1, 1, 1)
-        gains /= means
-        if converged := bool(np.abs(gains - before)[:, brain].mean() < _TOLERANCE):
+        classes, change = alternate(classes)
+        if converged := change < _TOLERANCE:
             break
     assert classes
-    likelihoods = np.sum(classes.densities[codes[:, None], entries[:, 0]] * entries[:, 1], axis=1) / 255
-    misfit = float(np.mean(likelihoods[brain[used]] < _UNEXPLAINED))
-    return HeadFit(pose, bins, classes, np.stack([field.everywhere() for field in fields]) / means, misfit, converged)
+    likelihoods = sum_of_slots(classes.densities[coded()[used][:, None], entries[:, 0]] * priors_of(entries)) / 255
+    misfit = float(np.mean(likelihoods[brain[every][used]] < _UNEXPLAINED))
+    return HeadFit(pose, bins, classes, np.stack([gain.everywhere() for gain in gains]), misfit, converged)
+
+
+def _deep_white(atlas: PlacedAtlas) -> BoolArray:
+    """Where white matter is expected, and no sulcus reaches."""
+    return (atlas.prior(Label.WHITE, Label.LESION, Label.CAPSULE) > 0.5) & (atlas.prior(Label.CORTEX) < 0.02)
 
 
 def _purity(images: FloatArray, mask: BoolArray, spacing: Spacing) -> Callable[[Box], FloatArray]:
@@ -105,22 +120,3 @@ def _purity(images: FloatArray, mask: BoolArray, spacing: Spacing) -> Callable[[
     return lambda every: bell(
         np.sqrt(np.mean([each[every] / unit for each, unit in zip(variances, units, strict=True)], axis=0))
     )
-
-
-def _gains(
-    fields: list[SplineField],
-    images: FloatArray,
-    used: BoolArray,
-    entries: IntArray,
-    weights: FloatArray,
-    classes: Classes,
-) -> FloatArray:
-    """AFCM's step 4, from cortex and white matter."""
-    own = {label: trust * sum_of_slots(weights * (labels_of(entries) == label)) for label, trust in _GAIN_TRUST.items()}
-    gains, (weight, target) = [], np.zeros((2, *used.shape))
-    for contrast, (field, image) in enumerate(zip(fields, images, strict=True)):
-        weight[used] = sum(share * classes.centroids[label][contrast] ** 2 for label, share in own.items())
-        target[used] = sum(share * classes.centroids[label][contrast] for label, share in own.items()) * image[used]
-        usual = weight[used].mean() + 1e-12
-        gains.append(field.fit(weight / usual, target / usual))
-    return np.stack(gains)

@@ -4,14 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.head.atlas import SLOTS, Atlas
-from cortiflow.algorithms.head.classes import ANY_FLUID
+from cortiflow.algorithms.extraction.envelope import envelope
+from cortiflow.algorithms.head.atlas import SLOTS
+from cortiflow.algorithms.head.classes import ANY_FLUID, Classes
 from cortiflow.algorithms.head.fit import HeadFit
+from cortiflow.algorithms.head.neighbours import detached, unmix_sheets
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.sampling import resample_labels, scaling
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, NOT_INTRACRANIAL, Label, among
-from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.structures.labels import (
+    BRAIN,
+    CALLOSUM_PARTS,
+    NOT_INTRACRANIAL,
+    NUCLEI,
+    VENTRICLES,
+    Label,
+    among,
+)
+from cortiflow.algorithms.structures.nearest import nearest_structure
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _TRUST = 1.2  # the power of the priors: neighbours are no independent evidence
 _ANY_WHITE = 0.1  # its prior anywhere in the brain: the atlas only places things
@@ -19,6 +32,10 @@ _FLUID_WITHIN = {
     **dict.fromkeys((Label.WHITE, Label.CALLOSUM, Label.LESION, Label.CAUDATE, Label.PLEXUS), Label.VENTRICLE),
     **dict.fromkeys((Label.HIPPOCAMPUS, Label.AMYGDALA), Label.HORN),
 }
+_LINING = (Label.CAUDATE, Label.ACCUMBENS, Label.PLEXUS)  # what the wall of a ventricle passes for
+_TEMPORAL = (Label.HIPPOCAMPUS, Label.AMYGDALA)
+_CLEFTS = 0.5  # the prior of fluid within those two: where they shrink, it opens clefts that no pose can follow
+_FINE_MM = 1.6  # thicker slices do not show those clefts
 _CALLOSUM_MM = 2.5  # to either side of the midline, as FreeSurfer draws it
 
 
@@ -27,20 +44,40 @@ class Labelling:
     labels: IntArray  # without sides
     expected: IntArray  # the atlas's alone
     right: BoolArray
+    cortical: BoolArray  # where the atlas's nearest structure is the cortex
+    brain: BoolArray  # the atlas's, with its sulci closed
 
 
-def label_head(fit: HeadFit, images: FloatArray, mask: BoolArray, affine: Affine, atlas: Atlas) -> Labelling:
+def label_head(fit: HeadFit, images: FloatArray, placed: PlacedAtlas, spacing: Spacing) -> Labelling:
     """`images` are without their gain. Dura and vessels come out as soft tissue."""
-    points, codes = fit.pose.points_of(affine, mask.shape), voxelwise(fit.bins.codes, images, mask, mask)
-    entries, labels = atlas.at(points, mask), np.zeros(mask.shape, np.uint8)
-    fluids, in_brain = np.full(256, Label.CSF, np.uint8), np.ones(256, np.float32)
-    fluids[list(_FLUID_WITHIN)], in_brain[[Label.CSF, *NOT_INTRACRANIAL]] = list(_FLUID_WITHIN.values()), 0
-    tables = (fit.classes.densities, (np.arange(256, dtype=np.float32) / 255) ** _TRUST, fluids, in_brain)
-    in_slabs(_largest, mask.size, entries, codes.ravel(), *tables, labels.reshape(-1))
+    expected = placed.likeliest
+    fine = fit.bins.slices_mm[0] <= _FINE_MM
+    codes = voxelwise(fit.bins.codes, images, expected > 0)
+    labels = _decided(placed.entries, codes.ravel(), fit.classes, fine=fine).reshape(codes.shape)
+    unmix_sheets(labels, images[0], _LINING + _TEMPORAL if fine else _LINING)
+    stray = detached(labels, placed.right)
+    entries = placed.entries[stray.ravel()]
+    entries[:, 1] *= ~np.isin(entries[:, 0], NUCLEI)
+    labels[stray] = _decided(entries, codes[stray], fit.classes, fine=fine)
     fluid = np.flatnonzero(labels == Label.CSF)
     labels.put(fluid.compress(fit.classes.meningeal.take(codes.take(fluid))), Label.SOFT)
-    _part_callosum(labels, points)
-    return Labelling(labels, entries[:, 0, 0].reshape(mask.shape), points[0] >= 0)
+    _part_callosum(labels, placed.points)
+    few = np.ascontiguousarray(expected[::2, ::2, ::2])
+    cortical = resample_labels(nearest_structure(few, few > 0), scaling(0.5), labels.shape) == Label.CORTEX
+    return Labelling(labels, expected, placed.right, cortical, envelope(among(expected, *BRAIN), spacing, margin_mm=0))
+
+
+def _decided(entries: IntArray, codes: IntArray, classes: Classes, *, fine: bool) -> IntArray:
+    """The label of the largest membership, for each of the atlas's entries and the code of its voxel."""
+    labels, fluids, in_brain = np.zeros(len(codes), np.uint8), np.full(256, Label.CSF, np.uint8), np.ones(256, "f4")
+    fluids[list(_FLUID_WITHIN)], in_brain[[Label.CSF, *NOT_INTRACRANIAL]] = list(_FLUID_WITHIN.values()), 0
+    any_fluid = np.full(256, ANY_FLUID, np.float32)
+    if fine:
+        any_fluid[list(_TEMPORAL)] = _CLEFTS
+    powers, is_fluid = (np.arange(256, dtype=np.float32) / 255) ** _TRUST, np.isin(range(256), (Label.CSF, *VENTRICLES))
+    tables = (classes.densities, powers, fluids, in_brain, any_fluid, is_fluid)
+    in_slabs(_largest, labels.size, entries, codes, *tables, labels)
+    return labels
 
 
 @kernel
@@ -53,6 +90,8 @@ def _largest(
     powers: FloatArray,
     fluids: IntArray,
     in_brain: FloatArray,
+    any_fluid: FloatArray,
+    is_fluid: BoolArray,
     labels: IntArray,
 ) -> None:
     for index in range(start, stop):
@@ -60,7 +99,10 @@ def _largest(
         if not code:
             continue
         label = fluids[entries[index, 0, 0]]
-        best, brain = ANY_FLUID * densities[code, label], 0.0
+        for slot in range(SLOTS - 1, -1, -1):  # the atlas's likeliest fluid, if it has any
+            if entries[index, 1, slot] and is_fluid[entries[index, 0, slot]]:
+                label = entries[index, 0, slot]
+        best, brain = any_fluid[entries[index, 0, 0]] * densities[code, label], 0.0
         for slot in range(SLOTS):
             own, prior = entries[index, 0, slot], entries[index, 1, slot]
             brain += in_brain[own] * prior / 255

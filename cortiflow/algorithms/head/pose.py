@@ -38,6 +38,16 @@ class Pose:
         to_field = np.linalg.inv(warp.to_scan @ warp.displacement_affine @ scaling(2.0)) @ affine
         return cls(affine, warp.to_scan, resample(smooth, to_field, shape))
 
+    @classmethod
+    def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float) -> "Pose":
+        """The same, from the `points` (3, x, y, z) at which a grid's voxels lie in the template."""
+        few = points[:, ::4, ::4, ::4]
+        places = grid_points(affine @ scaling(4.0), few.shape[1:]).reshape(3, -1)
+        to_template = np.eye(4)
+        to_template[:3] = np.linalg.lstsq(np.c_[places.T, np.ones(places.shape[1])], few.reshape(3, -1).T)[0].T
+        displacement = points - grid_points(to_template @ affine, points.shape[1:])
+        return cls(affine, np.linalg.inv(to_template), gaussian(displacement, stiffening_mm, spacing_of(affine)))
+
     def on(self, affine: Affine, shape: Shape) -> "Pose":
         return Pose(affine, self.to_scan, resample(self.displacement, np.linalg.inv(self.affine) @ affine, shape))
 

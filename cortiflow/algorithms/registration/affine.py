@@ -13,11 +13,11 @@ from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.morphology import close, erode, fill_slices, largest_component
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, transform, within
 from cortiflow.algorithms.numerics.threads import in_parallel
-from cortiflow.algorithms.registration.head_model import (
+from cortiflow.algorithms.registration.template_head import (
     GRID_MM,
     RIM_MM,
     SPACING,
-    HeadModel,
+    TemplateHead,
     detail_correlation,
 )
 from cortiflow.algorithms.types import DARK_FLUID, Affine, BoolArray, Contrast, FloatArray, spacing_of, volume_ml
@@ -52,7 +52,7 @@ class _Level:
 def register_affine(
     image: FloatArray,
     affine: Affine,
-    model: HeadModel,
+    model: TemplateHead,
     contrast: Contrast,
     *,
     upright: bool = True,
@@ -128,7 +128,7 @@ def _distinct(poses: Iterable[Affine], count: int, apart_mm: float) -> list[Affi
 
 
 def _level(
-    affine: Affine, model: HeadModel, contrast: Contrast, image: FloatArray, step_mm: int, sigma_mm: float
+    affine: Affine, model: TemplateHead, contrast: Contrast, image: FloatArray, step_mm: int, sigma_mm: float
 ) -> _Level:
     every = (slice(None, None, int(step_mm / GRID_MM)),) * 3
     compared = model.outside_mm[every] <= RIM_MM
@@ -139,7 +139,7 @@ def _level(
 
 
 def _detail_level(
-    affine: Affine, model: HeadModel, contrast: Contrast, image: FloatArray, step_mm: int, sigma_mm: float
+    affine: Affine, model: TemplateHead, contrast: Contrast, image: FloatArray, step_mm: int, sigma_mm: float
 ) -> _Level:
     """Without the brain's outline, and without all that varies more slowly than ventricles and fissures do."""
     every, brain = (slice(None, None, int(step_mm / GRID_MM)),) * 3, model.outside_mm == 0

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from cortiflow.algorithms.anatomy import Priors
 from cortiflow.algorithms.numerics.filters import local_mean
 from cortiflow.algorithms.numerics.morphology import erode
 from cortiflow.algorithms.numerics.sampling import resample, scaling, transform
-from cortiflow.algorithms.registration.head_model import TYPICAL_BRIGHTNESS
 from cortiflow.algorithms.registration.rigid import Detail, register_rigid
-from cortiflow.algorithms.tissue.levels import template_levels
+from cortiflow.algorithms.registration.template_head import TYPICAL_BRIGHTNESS
+from cortiflow.algorithms.tissue.levels import Levels
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
 
 WELL_PLACED, LEAST_AGREEMENT = 0.6, 0.45  # scans of one head agree by 0.83 or more; one of 64 mT does by 0.53
@@ -22,7 +21,7 @@ _BINS = 32
 def register_contrast(
     t1w: FloatArray,
     mask: BoolArray,
-    priors: Priors,
+    levels: Levels,
     affine: Affine,
     other: FloatArray,
     other_affine: Affine,
@@ -32,7 +31,7 @@ def register_contrast(
     """The map from the T1w's millimetres to the other scan's, and the correlation of their detail."""
     stride = max(1, round(_GRID_MM / max(spacing_of(affine))))
     every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
-    levels, order = template_levels(t1w[every], mask[every], priors.cropped(every)), [CSF, GM, WM]
+    order = [CSF, GM, WM]
     typical = np.interp(t1w, np.take(levels, order), np.take(TYPICAL_BRIGHTNESS[contrast], order))
     inside = erode(mask[every], _DEPTH_MM, spacing_of(grid))
     points, moving = transform(grid, np.argwhere(inside)[::3].T.astype(float)), Detail.of(other, other_affine)

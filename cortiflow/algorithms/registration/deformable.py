@@ -13,14 +13,14 @@ from cortiflow.algorithms.numerics.sampling import (
     transform,
     within,
 )
-from cortiflow.algorithms.registration.head_model import (
+from cortiflow.algorithms.registration.steps import composed, local_step
+from cortiflow.algorithms.registration.template_head import (
     GRID_MM,
     RIM_MM,
     SPACING,
-    HeadModel,
+    TemplateHead,
     detail_correlation,
 )
-from cortiflow.algorithms.registration.steps import composed, local_step
 from cortiflow.algorithms.types import GM, WM, Affine, BoolArray, Contrast, FloatArray, Spacing, spacing_of, volume_ml
 
 # (model voxels a step, blur of the images in mm, blur of each step in mm, steps)
@@ -42,7 +42,7 @@ _CAUTION = 0.035
 def register_deformable(
     image: FloatArray,
     affine: Affine,
-    model: HeadModel,
+    model: TemplateHead,
     contrast: Contrast,
     to_scan: Affine,
     ignored: BoolArray | None = None,
@@ -89,7 +89,7 @@ def _selected(stack: FloatArray, mask: BoolArray) -> FloatArray:
     return np.stack([volume[mask] for volume in stack])
 
 
-def _without_scalp(image: FloatArray, acquired: BoolArray, model: HeadModel) -> FloatArray:
+def _without_scalp(image: FloatArray, acquired: BoolArray, model: TemplateHead) -> FloatArray:
     """Darken what is bright but apart from the brain: marrow, muscle and fat would draw the template out."""
     brain = acquired & (model.outside_mm == 0)
     if not image[brain].any():
@@ -102,7 +102,7 @@ def _without_scalp(image: FloatArray, acquired: BoolArray, model: HeadModel) -> 
     return np.minimum(image, np.where(cranial, np.float32(brightest), np.float32(0.3 * typical)))
 
 
-def _with_lesions_filled(image: FloatArray, acquired: BoolArray, model: HeadModel) -> FloatArray:
+def _with_lesions_filled(image: FloatArray, acquired: BoolArray, model: TemplateHead) -> FloatArray:
     """Whiten large grey masses in a T1w scan's deep white matter: they would draw out nuclei and ventricles."""
     grey, white = (acquired & (model.compartments[tissue] > _SURE) for tissue in (GM, WM))
     if not (grey.any() and white.any()):

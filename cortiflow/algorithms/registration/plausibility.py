@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Template, Zone
+from cortiflow.algorithms.anatomy import Template
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.sampling import scaling
-from cortiflow.algorithms.registration.alignment import Alignment, align, carry_priors
-from cortiflow.algorithms.tissue.levels import template_levels
-from cortiflow.algorithms.types import GM, WM, Affine, BoolArray, Contrast, FloatArray, spacing_of
+from cortiflow.algorithms.registration.alignment import Alignment, align
+from cortiflow.algorithms.structures.labels import BRAIN, Label
+from cortiflow.algorithms.tissue.levels import rough_levels
+from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, spacing_of
 
 # A likeness below the first figure is worth a second search, and below the second it is no brain.
 # Brains score 0.4 to 0.6, or 0.3 to 0.4 in the faint contrast of PDw; other objects under 0.1.
@@ -48,15 +50,16 @@ def _contrast_shown(image: FloatArray, affine: Affine, template: Template, align
     """Dark CSF makes T1w and FLAIR fit each other's model, so the tissues' order must tell. A PDw may have any."""
     stride = max(1, round(_SAMPLE_MM / max(spacing_of(affine))))
     few = image[::stride, ::stride, ::stride]
-    priors = carry_priors(alignment, template, affine @ scaling(stride), few.shape)
-    brain = (priors.tissues.sum(axis=0) > 0.5) & (few > 0)
+    atlas = PlacedAtlas.at(template.atlas, alignment.template_points(affine @ scaling(stride), few.shape))
+    brain = (atlas.prior(*BRAIN, Label.CSF) > 0.5) & (few > 0)
     if alignment.contrast == "PDw" or alignment.likeness < _NO_BRAIN or not brain.any():
         return alignment.contrast
-    grey, white, fluid = template_levels(few, brain, priors)
-    limbic = brain & (priors.zones == Zone.HIPPOCAMPUS) & (priors.tissues[GM] > 0.5)
+    grey, white, fluid = rough_levels(few, brain, atlas)
+    limbic = brain & (atlas.prior(Label.HIPPOCAMPUS, Label.AMYGDALA) > 0.5)
     solid = float(np.median(few[limbic])) if limbic.any() else grey  # in thick slices, CSF darkens all cortex
     if alignment.contrast == "FLAIR":
-        brightest = np.percentile(few[brain & (priors.tissues[WM] > 0.9)], 98) if priors.tissues[WM].max() > 0.9 else 0
+        deep = brain & (atlas.prior(Label.WHITE) > 0.9)
+        brightest = np.percentile(few[deep], 98) if deep.any() else 0
         return "T1w" if _CLEARLY**2 * max(grey, solid) < white and brightest < _LESION * white else "FLAIR"
     return "FLAIR" if (grey + solid) / 2 > _CLEARLY * white and white > _CLEARLY * fluid else alignment.contrast
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from cortiflow.algorithms.numerics.morphology import dilate, erode
-from cortiflow.algorithms.structures.labels import FLUIDS, NUCLEI, Label, among, without_sides
+from cortiflow.algorithms.structures.labels import FLUIDS, GREY_MATTER, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import make_pure
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 
-_GREY = (Label.CORTEX, Label.CEREBELLAR_CORTEX, Label.PLEXUS, *NUCLEI)
 _FOLDED = (Label.OUTSIDE, Label.WHITE, Label.CORTEX, Label.LESION)
 
 
@@ -28,6 +27,6 @@ def relabel(numbers: IntArray, fractions: FloatArray, where: BoolArray, wanted: 
     """Give these voxels the `wanted` numbers, and the tissue of each."""
     where, labels = where & fractions.any(axis=0), without_sides(wanted)
     np.copyto(numbers, wanted, where=where)
-    grey, fluid = among(labels, *_GREY), among(labels, *FLUIDS)
+    grey, fluid = among(labels, *GREY_MATTER), among(labels, *FLUIDS)
     for tissue, own in ((GM, grey), (CSF, fluid), (WM, ~grey & ~fluid)):
         make_pure(fractions, where & own, tissue)

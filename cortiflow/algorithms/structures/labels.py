@@ -7,6 +7,8 @@ import numpy as np
 from cortiflow.algorithms.numerics.lookup import relabelled
 from cortiflow.algorithms.types import BoolArray, ByteEnum, IntArray
 
+_FEW = 6  # labels; for more, a table is faster than comparisons
+
 
 class Label(ByteEnum):
     """The number of the left one, for a pair."""
@@ -88,6 +90,11 @@ NUCLEI = (
     Label.HIPPOCAMPUS,
     Label.AMYGDALA,
 )
+CEREBRAL_WHITE = (Label.WHITE, Label.CAPSULE, Label.LESION, *CALLOSUM_PARTS)
+HINDBRAIN = (Label.CEREBELLAR_CORTEX, Label.CEREBELLAR_WHITE, Label.BRAINSTEM, Label.FOURTH_VENTRICLE)
+GREY_MATTER = (Label.CORTEX, Label.CEREBELLAR_CORTEX, Label.PLEXUS, *NUCLEI)
+WHITE_MATTER = (*CEREBRAL_WHITE, Label.CEREBELLAR_WHITE, Label.BRAINSTEM, Label.DIENCEPHALON)
+BRAIN = (*GREY_MATTER, *WHITE_MATTER, *VENTRICLES)
 # Each number that a result can hold: its label without a side, and its name.
 NUMBERS = {
     int(number): (label, f"{side}{structure.name}")
@@ -98,6 +105,8 @@ NUMBERS = {
 
 def among(labels: IntArray, *wanted: int) -> BoolArray:
     """`np.isin` for 8-bit labels, several times faster."""
+    if len(wanted) > _FEW and labels.dtype == np.uint8:
+        return relabelled(np.isin(np.arange(256), wanted).astype(np.uint8), labels).view(bool)
     found = labels == int(wanted[0])
     for label in wanted[1:]:
         found |= labels == int(label)

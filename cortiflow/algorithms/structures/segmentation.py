@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Zone
-from cortiflow.algorithms.numerics.lookup import relabelled
+from cortiflow.algorithms.head.labelling import Labelling
 from cortiflow.algorithms.numerics.morphology import connected_to, dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, NUCLEI, VENTRICLES, Label, among
 from cortiflow.algorithms.structures.volumes import FLUID_LEVEL
+from cortiflow.algorithms.tissue.levels import Levels
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
@@ -16,23 +16,17 @@ _GREY_LEVEL = 0.7
 _BRIGHTEST = 1.12  # vessels are cut off here
 
 
-def structures_of(
-    labels: IntArray, expected: IntArray, fractions: FloatArray, lesions: BoolArray, zones: IntArray
-) -> IntArray:
-    """All labels are without sides. Cortex and white matter fold in their own way, so the tissue classes tell them."""
-    table = np.zeros((64, 4), np.uint8)  # by zone and tissue
-    table[[Zone.CORTEX, Zone.NUCLEI, Zone.CAPSULES, Zone.VENTRICLES, Zone.HIPPOCAMPUS], 1:3] = Label.WHITE
-    table[Zone.CORTEX, GM + 1] = Label.CORTEX
-    table[Zone.CEREBELLUM, 1:3] = Label.CEREBELLAR_CORTEX
-    table[Zone.BASAL, 1:3], table[Zone.BRAINSTEM, 1:3] = Label.DIENCEPHALON, Label.BRAINSTEM
+def structures_of(model: Labelling, fractions: FloatArray, lesions: BoolArray) -> IntArray:
+    """Labels without sides. Cortex and white matter fold in their own way, so the tissue classes tell them."""
+    labels, tissues = model.labels, hard_labels(fractions)
     ventricles = among(labels, *VENTRICLES, Label.PLEXUS)
-    apart = (labels == Label.VENTRICLE) & ~connected_to(ventricles, among(expected, *VENTRICLES), 26)
-    undecided = apart | (among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION) & (zones < Zone.BASAL))
-    tissues = hard_labels(fractions)
-    undecided &= (labels != Label.CORTEX) | (tissues != GM + 1)
-    found = np.where(undecided, relabelled(table.ravel(), 4 * zones + tissues), labels)
+    apart = among(labels, Label.VENTRICLE, Label.HORN) & ~connected_to(
+        ventricles, among(model.expected, *VENTRICLES), 26
+    )
+    folded = apart | among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION)
+    found = np.where(folded, (tissues != CSF + 1) * np.uint8(Label.WHITE), labels) * (tissues > 0)
+    found[folded & (tissues == GM + 1) & (model.cortical | (labels == Label.CORTEX))] = Label.CORTEX
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
-    found[among(found, Label.CAPSULE, Label.LESION)] = Label.WHITE
     found[lesions & (found == Label.WHITE)] = Label.LESION
     found[_enclosed_with_ventricles(found, tissues)] = Label.VENTRICLE
     return found
@@ -50,11 +44,9 @@ def as_t1w(fractions: FloatArray) -> FloatArray:
     return FLUID_LEVEL + (_GREY_LEVEL - FLUID_LEVEL) * fractions[GM] + (1 - FLUID_LEVEL) * fractions[WM]
 
 
-def brightness_of(corrected: FloatArray, fractions: FloatArray, labels: IntArray) -> FloatArray:
+def brightness_of(corrected: FloatArray, levels: Levels, fractions: FloatArray, labels: IntArray) -> FloatArray:
     """The scan with white matter at 1 and CSF at FLUID_LEVEL, and with CSF in place of all that is not brain."""
-    few, shares = corrected[::2, ::2, ::2], fractions[:, ::2, ::2, ::2]
-    fluid = np.median(few[shares[CSF] >= 0.95 * shares[CSF].max()])
-    white = np.median(few[shares[WM] >= 0.95 * shares[WM].max()])
+    _, white, fluid = levels
     slope = np.float32((1 - FLUID_LEVEL) / (white - fluid + 1e-9))
     scaled = voxelwise(lambda part: np.clip(1 + (part - np.float32(white)) * slope, FLUID_LEVEL, _BRIGHTEST), corrected)
     scaled[(labels == 0) & (fractions[GM] + fractions[WM] == 0)] = FLUID_LEVEL

@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Priors, Zone
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import box_mean, box_variance
-from cortiflow.algorithms.numerics.threads import Task, in_parallel
+from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
+from cortiflow.algorithms.structures.labels import VENTRICLES, Label
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
 Levels = tuple[float, float, float]  # GM, WM, CSF
@@ -16,20 +17,16 @@ _FEWEST_VOXELS = 200
 _PURE_SHARE = {GM: 60, WM: 100, CSF: 100}  # in %; in a blurred cortex the steeper voxels still hold some WM
 
 
-def template_levels(image: FloatArray, region: BoolArray, priors: Priors) -> Levels:
-    """A first estimate, from the voxels that the template is surest of."""
+def rough_levels(image: FloatArray, region: BoolArray, atlas: PlacedAtlas) -> Levels:
+    """Enough to tell a scan's contrast, from the voxels that the atlas is surest of."""
+    region = region if np.count_nonzero(region) >= _FEWEST_VOXELS else np.ones_like(region)
 
-    def surest(tissue: int, among: BoolArray) -> FloatArray:
-        among = among if np.count_nonzero(among) >= _FEWEST_VOXELS else np.ones_like(among)
-        probability = priors.tissues[tissue]
-        highest = max((plane * kept).max() for plane, kept in zip(probability, among, strict=True))
-        return image[among & (probability >= 0.75 * highest)]
+    def surest(*labels: int) -> FloatArray:
+        prior = atlas.prior(*labels)
+        return image[region & (prior >= 0.75 * prior[region].max())]
 
-    cortex = region & (priors.zones == Zone.CORTEX)
-    outer = (priors.tissues[WM] <= 0.5) & ((priors.zones == Zone.CORTEX) | (priors.zones >= Zone.BASAL))
-    cisterns = Task(lambda: surest(CSF, region & outer))  # narrow ones leave much tissue in here
-    grey, white = in_parallel(lambda tissue: float(np.median(surest(tissue, cortex))), (GM, WM))
-    fluid = cisterns.result()
+    grey, white = (float(np.median(surest(label))) for label in (Label.CORTEX, Label.WHITE))
+    fluid = surest(Label.CSF, *VENTRICLES)  # narrow cisterns leave much tissue in here
     return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
 
 

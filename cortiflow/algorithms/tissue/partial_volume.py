@@ -6,7 +6,7 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, VENTRICLES, Label, among
+from cortiflow.algorithms.structures.labels import VENTRICLES, WHITE_MATTER, Label, among
 from cortiflow.algorithms.tissue.levels import Levels
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 
@@ -15,10 +15,6 @@ _OWN_LEVELS = {  # whose centroids are a label's grey and white
     **dict.fromkeys((Label.CEREBELLAR_CORTEX, Label.CEREBELLAR_WHITE), (Label.CEREBELLAR_CORTEX, Label.WHITE)),
     Label.BRAINSTEM: (Label.CORTEX, Label.BRAINSTEM),
 }
-_WHITISH = (
-    *(Label.WHITE, Label.CAPSULE, Label.LESION, *CALLOSUM_PARTS),
-    *(Label.CEREBELLAR_WHITE, Label.BRAINSTEM, Label.DIENCEPHALON),
-)
 _MOST_SHIFT = 0.6  # of the step from GM to WM
 
 
@@ -40,7 +36,7 @@ def unmix_cortex_from_fluid(
     fractions: FloatArray, image: FloatArray, labels: IntArray, levels: Levels, spacing: Spacing
 ) -> None:
     """In FLAIR a mixture of GM and CSF looks like WM, so only the labels can tell where there is any."""
-    white = among(labels, *_WHITISH)
+    white = among(labels, *WHITE_MATTER)
     grey = np.clip((image - np.float32(levels[CSF])) / np.float32(levels[GM] - levels[CSF] + 1e-9), 0, 1)
     bordering = dilate(white, max(spacing), spacing) & (image > levels[WM])
     outer = occupied_by(fractions) & ~white & ~bordering & ~among(labels, *VENTRICLES)

@@ -34,7 +34,7 @@ def test_what_is_ignored_leaves_no_trace(head):
     ignored = np.zeros(head.image.shape, bool)
     ignored[30:40, 50:60, 50:60] = True
     image = (head.image / head.image.max()).astype(np.float32)
-    dark, bright = (flatten(np.where(ignored, np.float32(value), image), SPACING, ignored) for value in (0, 3))
+    dark, bright = (flatten(np.where(ignored, np.float32(value), image), SPACING, ignored)[0] for value in (0, 3))
     assert np.array_equal(dark, bright)
 
 

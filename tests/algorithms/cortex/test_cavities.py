@@ -1,7 +1,7 @@
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Zone
 from cortiflow.algorithms.cortex.fill import with_cavities
+from cortiflow.algorithms.head.labelling import Labelling
 from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.structures.segmentation import structures_of
 from cortiflow.algorithms.types import CSF, GM, WM
@@ -39,6 +39,6 @@ def test_a_horn_in_the_atlass_cortex_is_ventricle_and_a_cistern_is_not():
         labels == Label.WHITE,
         np.isin(labels, (Label.CSF, Label.VENTRICLE)),
     )
-    found = structures_of(labels, labels, fractions, labels < 0, np.full_like(labels, Zone.CORTEX))
+    found = structures_of(Labelling(labels, labels, *[labels >= 0] * 3), fractions, labels < 0)
     assert (found[horn] == Label.VENTRICLE).all()
     assert not found[cistern].any()

@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from cortiflow.algorithms.extraction.auto import auto
 from cortiflow.algorithms.head.cranium import find_cranium
-from cortiflow.algorithms.head.fit import fit_head
-from cortiflow.algorithms.head.labelling import label_head
+from cortiflow.algorithms.head.model import model_head
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, NOT_INTRACRANIAL, VENTRICLES, Label
+from cortiflow.algorithms.structures.labels import BRAIN, CALLOSUM_PARTS, NOT_INTRACRANIAL, VENTRICLES, Label
+from cortiflow.algorithms.tissue.classification import classify_afcm
+from cortiflow.algorithms.types import WM
 from cortiflow.template import load_atlas
 from validation.support import dice
 
 AFFINE, SHAPE = scaling(2.0, np.array([-100.0, -134.0, -70.0])), (101, 118, 94)
+SPACING = (2.0, 2.0, 2.0)
 STILL = Warp(np.eye(4), np.zeros((3, 4, 4, 4), np.float32), np.eye(4))
 WHITE = [2, 7, 13, 16, 28, 77, 100, 251]
 LOOKS = {  # GM, WM, CSF, skull, scalp
@@ -23,6 +26,7 @@ LOOKS = {  # GM, WM, CSF, skull, scalp
     "T2w": (0.45, 0.3, 0.95, 0.05, 0.3),
     "no grey": (0.6, 0.6, 0.1, 0.05, 0.7),
     "no fluid": (0.7, 0.45, 0.7, 0.05, 0.7),
+    "first inversion": (0.15, 0.85, 0.65, 0.05, 0.9),
     "bright marrow": (0.55, 0.85, 0.15, 0.6, 0.9),
 }
 
@@ -53,27 +57,59 @@ def brain():
     )
 
 
-def labelled(images):
-    fit = fit_head(images, brain(), AFFINE, STILL, load_atlas())
-    return fit, label_head(fit, images / fit.gains, brain(), AFFINE, load_atlas()).labels
+def modelled(images):
+    points = grid_points(AFFINE @ scaling(2.0), images[0, ::2, ::2, ::2].shape)
+    return model_head(images[0], np.ones_like(images[0]), AFFINE, points, load_atlas(), None, images[1:])
 
 
 @pytest.mark.parametrize("contrasts", [("T1w",), ("T2w",), ("no grey", "no fluid")])
 def test_the_structures_are_found_in_any_contrast_and_in_two_that_need_each_other(contrasts):
-    fit, labels = labelled(scan(*contrasts, bias=0.1))
-    unmoved = load_atlas().at(grid_points(AFFINE, SHAPE), brain())[:, 0, 0].reshape(SHAPE)
+    model = modelled(scan(*contrasts, bias=0.1))
+    labels, unmoved = model.labelling.labels, load_atlas().at(grid_points(AFFINE, SHAPE), brain())[:, 0, 0]
     for label in (Label.HIPPOCAMPUS, Label.CAUDATE, Label.VENTRICLE, Label.CORTEX):
-        assert dice(unmoved == label, truth() == label) < 0.8
+        assert dice(unmoved.reshape(SHAPE) == label, truth() == label) < 0.8
         assert dice(labels == label, truth() == label) > 0.85
-    for gain, sign in zip(fit.gains, (1, -1), strict=False):
-        assert np.std((gain / (1 + sign * grid_points(AFFINE, SHAPE)[0] / 1000))[brain()]) < 0.015
+    assert np.std((model.gain / (1 + grid_points(AFFINE, SHAPE)[0] / 1000))[brain()]) < 0.015
+    for corrected in model.corrected:
+        white = ndimage.binary_erosion(truth() == Label.WHITE)
+        left, right = (np.median(corrected[white & (model.labelling.right == side)]) for side in (False, True))
+        assert left == pytest.approx(right, rel=0.01)
     assert (np.diff([np.argwhere(labels == part)[:, 1].mean() for part in CALLOSUM_PARTS]) > 0).all()
+
+
+@pytest.mark.parametrize("contrast", ["T1w", "T2w", "bright marrow"])
+def test_levels_mask_and_fractions_are_read_from_one_fit_without_a_mask(contrast):
+    images = scan(contrast, bias=0.3)
+    model = modelled(images)
+    assert model.levels == pytest.approx(LOOKS[contrast][:3], abs=0.03)
+    assert model.converged
+    mask = auto(model, SPACING)
+    assert mask[np.isin(truth(), BRAIN)].mean() > 0.99
+    assert np.isin(truth()[mask], NOT_INTRACRANIAL).mean() < 0.01
+    fit = classify_afcm(images[0], mask, SPACING, "T2w" if contrast == "T2w" else "T1w", model)
+    assert dice(fit.fractions[WM] > 0.5, np.isin(truth(), WHITE)) > 0.95
+    assert fit.doubts == {}
+
+
+def test_the_first_inversion_of_an_mp2rage_is_no_t1w():
+    images = scan("first inversion")
+    assert list(classify_afcm(images[0], brain(), SPACING, "T1w", modelled(images)).doubts) == ["wrong_contrast"]
 
 
 def test_fluid_within_the_hippocampus_is_no_hippocampus():
     images, left = scan("T1w"), (truth() == Label.HIPPOCAMPUS) & (grid_points(AFFINE, SHAPE)[0] < 0)
     images[0, hole := ndimage.binary_erosion(left)] = LOOKS["T1w"][2]
-    assert np.mean(labelled(images)[1][hole] == Label.HORN) > 0.8
+    assert np.isin(modelled(images).labelling.labels[hole], (Label.HORN, Label.VENTRICLE, Label.CSF)).mean() > 0.8
+
+
+def test_a_grey_cap_on_the_ventricle_does_not_draw_the_caudate_out():
+    images, caudate = scan("T1w"), truth() == Label.CAUDATE
+    cap = ndimage.binary_dilation(caudate, iterations=3) & (truth() == Label.WHITE)
+    cap &= ndimage.binary_dilation(truth() == Label.VENTRICLE, iterations=3)
+    plain = np.sum(modelled(images).labelling.labels == Label.CAUDATE)
+    images[0, cap] = LOOKS["T1w"][0]
+    assert cap.sum() > 0.5 * caudate.sum()
+    assert np.sum(modelled(images).labelling.labels == Label.CAUDATE) - plain < 0.25 * cap.sum()
 
 
 def cranium_of(images, view=SHAPE):

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.conform import conform
-from cortiflow.algorithms.numerics.sampling import grid_points, nearest
-from cortiflow.algorithms.registration.alignment import align, carry_priors
+from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, transform
+from cortiflow.algorithms.registration.alignment import align
 from cortiflow.algorithms.simulation import simulate_head
 from cortiflow.template import load_template
 from validation.support import dice
@@ -17,6 +17,7 @@ def test_the_template_finds_a_tilted_far_off_head(contrast):
     move = np.eye(4)
     move[:3, :3], move[:3, 3] = Rotation.from_euler("xyz", (22, 8, -12), degrees=True).as_matrix(), (300, -200, 90)
     image, affine = conform(head.image, move @ head.affine, voxel_mm=2.0)
-    priors = carry_priors(align(image, affine, template, contrast), template, affine, image.shape)
+    points = align(image, affine, template, contrast).template_points(affine, image.shape)
+    white = sample(template.tissues[1], transform(np.linalg.inv(template.affine), points))
     labels = nearest(head.labels, grid_points(np.linalg.inv(move @ head.affine) @ affine, image.shape))
-    assert dice(priors.tissues[1] > 0.5, labels == 2) > 0.85
+    assert dice(white > 0.5, labels == 2) > 0.85

@@ -29,7 +29,7 @@ TYPICAL_BRIGHTNESS: dict[Contrast, tuple[float, ...]] = {
 
 
 @dataclass(frozen=True)
-class HeadModel:
+class TemplateHead:
     compartments: FloatArray  # (4, x, y, z): GM, WM, CSF, scalp
     outside_mm: FloatArray  # the distance to the brain mask, 0 inside it; exact as far as the skin
     affine: Affine
@@ -49,9 +49,9 @@ def _blur(image: FloatArray, sigma_mm: float) -> FloatArray:
     return gaussian(image, np.sqrt(sigma_mm**2 - 1), SPACING)
 
 
-def head_model(template: Template) -> HeadModel:
+def template_head(template: Template) -> TemplateHead:
     to_template = scaling(GRID_MM, -GRID_MM * _PAD_VOXELS)
-    shape = tuple(int(length / GRID_MM) + 1 + 2 * _PAD_VOXELS for length in template.zones.shape)
+    shape = tuple(int(length / GRID_MM) + 1 + 2 * _PAD_VOXELS for length in template.shape)
     tissues = resample(gaussian(template.tissues, 0.7, (1.0,) * 3, int(GRID_MM)), scaling(1.0, -_PAD_VOXELS), shape)
     tissues[..., :_PAD_VOXELS] = 0  # the brainstem touches the template's edge, which would extend it
     box = bounding_box(tissues.sum(axis=0) > 0.5, _MARGIN_MM, SPACING)
@@ -59,7 +59,7 @@ def head_model(template: Template) -> HeadModel:
     outside_mm = distance_to(tissues.sum(axis=0) > 0.5, SPACING, _SCALP_MM[1] + GRID_MM)
     scalp = (outside_mm > _SCALP_MM[0]) & (outside_mm < _SCALP_MM[1])
     compartments = np.concatenate([tissues, scalp[None]], dtype=np.float32)
-    return HeadModel(compartments, outside_mm, template.affine @ to_template @ box_affine(box))
+    return TemplateHead(compartments, outside_mm, template.affine @ to_template @ box_affine(box))
 
 
 def detail_correlation(

@@ -1,0 +1,115 @@
+"""From a scan and a first pose of the atlas to all that the later stages read. It needs no brain mask."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cortiflow.algorithms.head.atlas import Atlas
+from cortiflow.algorithms.head.fit import RIM_MM, fit_head
+from cortiflow.algorithms.head.labelling import Labelling, label_head
+from cortiflow.algorithms.head.meninges import beyond_cortex
+from cortiflow.algorithms.head.placed import PlacedAtlas
+from cortiflow.algorithms.head.pose import Pose
+from cortiflow.algorithms.numerics.denoise import denoise, noise_sigma
+from cortiflow.algorithms.numerics.morphology import dilate
+from cortiflow.algorithms.numerics.sampling import resample_labels, scaling
+from cortiflow.algorithms.structures.labels import BRAIN, CEREBRAL_WHITE, GREY_MATTER, Label
+from cortiflow.algorithms.tissue.levels import Levels, rough_levels
+from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArray, spacing_of
+from cortiflow.errors import ScanError
+
+_STIFFENING_MM = 8.0  # the template's registration knows only three tissues, so its detail is not taken over
+FEWEST_VOXELS = 500
+
+
+@dataclass(frozen=True)
+class HeadModel:
+    corrected: FloatArray  # (contrasts, x, y, z): the scans without their noise and their gain
+    gain: FloatArray  # of the first contrast
+    labelling: Labelling
+    grey_prior: FloatArray  # the atlas's
+    white_prior: FloatArray  # of the cerebrum alone
+    centroids: dict[int, list[float]]  # by label, for each contrast
+    noise: float  # its standard deviation in the first contrast
+    misfit: float  # the share of the brain that looks like nothing that the atlas has there
+    converged: bool
+    slice_mm: float  # of the first contrast
+
+    @property
+    def levels(self) -> Levels:
+        grey, white, fluid = (self.centroids[label][0] for label in (Label.CORTEX, Label.WHITE, Label.CSF))
+        return grey, white, fluid
+
+
+def model_head(
+    image: FloatArray,
+    rough: FloatArray,
+    affine: Affine,
+    points: FloatArray,
+    atlas: Atlas,
+    ignored: BoolArray | None = None,
+    others: Sequence[FloatArray] = (),
+    slices_mm: Sequence[float] = (),
+    *,
+    smoothness_mm: float = 20.0,
+    denoising: float = 1.0,
+    max_iterations: int = 100,
+) -> HeadModel:
+    """Denoise a scan, fit the model of `fit.py` to it, and label each voxel.
+
+    Parameters
+    ----------
+    image, rough
+        The scan, and a first estimate of its bias field. `affine` maps their voxels to millimetres.
+    points
+        Where every second voxel lies in the template, (3, x, y, z) in mm.
+    ignored
+        A lesion that informs no fit.
+    others
+        Further contrasts on the same grid, without most of their bias, and 0 outside their view.
+    slices_mm
+        The thickness of the slices of each contrast.
+    """
+    spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
+    brain = resample_labels(start.prior(*BRAIN) > 0.5, scaling(0.5), image.shape)
+    usable = brain if ignored is None else brain & ~ignored
+    if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
+        raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")
+    rough = rough / np.float32(rough[brain].mean(dtype=float))
+    noise = noise_sigma(noisy := image / rough, usable)
+    flat = denoise(noisy, noise, strength=denoising)
+    flats = np.stack([flat, *(_completed(other, flat, usable, start) for other in others)])
+    roughs = [rough, *(np.ones_like(other) for other in others)]
+    pose = Pose.through(points, affine @ scaling(2.0), _STIFFENING_MM)
+    fit = fit_head(
+        flats,
+        roughs,
+        brain,
+        affine,
+        pose,
+        atlas,
+        ignored,
+        smoothness_mm=smoothness_mm,
+        max_iterations=max_iterations,
+        slices_mm=slices_mm,
+    )
+    corrected = np.stack([flat * own / gain for flat, own, gain in zip(flats, roughs, fit.gains, strict=True)])
+    placed = PlacedAtlas.at(atlas, fit.pose.points_of(affine, image.shape), dilate(brain, RIM_MM, spacing))
+    centroids = {label: levels.tolist() for label, levels in fit.classes.centroids.items()}
+    found = label_head(fit, corrected, placed, spacing)
+    priors = placed.prior(*GREY_MATTER), placed.prior(*CEREBRAL_WHITE)
+    model = HeadModel(
+        corrected, fit.gains[0], found, *priors, centroids, noise, fit.misfit, fit.converged, fit.bins.slices_mm[0]
+    )
+    if model.levels[CSF] < model.levels[GM] < model.levels[WM]:  # as in T1w
+        found.labels[beyond_cortex(corrected[0], model.levels, found, model.white_prior, spacing)] = Label.SOFT
+    return model
+
+
+def _completed(other: FloatArray, first: FloatArray, brain: BoolArray, start: PlacedAtlas) -> FloatArray:
+    """Another contrast without its noise. Outside its view it is what the `first` makes one expect."""
+    seen, unseen = brain & (other > 0), other == 0
+    other = denoise(other, noise_sigma(other, seen))
+    known, levels = (rough_levels(each[::2, ::2, ::2], other[::2, ::2, ::2] > 0, start) for each in (first, other))
+    return np.where(unseen, np.interp(first, np.sort(known), np.take(levels, np.argsort(known))), other).astype("f4")

@@ -1,0 +1,57 @@
+"""The fitted model of a head as one file, which passes between nodes."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cortiflow.algorithms.head.labelling import Labelling
+from cortiflow.algorithms.head.model import HeadModel
+from cortiflow.algorithms.types import IntArray
+from cortiflow.formats.volumes import Grid, regrid
+
+_STEP = np.float32(10 / 2**16)  # of a relative intensity
+_FIGURES = ("centroids", "noise", "misfit", "converged", "slice_mm")
+
+
+def write_model(path: Path, model: HeadModel, grid: Grid) -> str:
+    figures = {name: getattr(model, name) for name in _FIGURES}
+    np.savez(
+        path,
+        affine=grid.affine,
+        corrected=np.clip(np.rint(model.corrected / _STEP), 0, 2**16 - 1).astype(np.uint16),
+        gain=model.gain[::2, ::2, ::2],
+        labelling=stacked(model.labelling),
+        priors=np.rint(255 * np.stack([model.grey_prior, model.white_prior])).astype(np.uint8),
+        figures=json.dumps(figures | {"shape": grid.shape}),
+    )
+    return str(path)
+
+
+def read_model(path: str, grid: Grid | None = None) -> tuple[HeadModel, Grid]:
+    """On its own grid, or on another. Beyond its own there is no brain."""
+    with np.load(path) as stored:
+        figures = json.loads(stored["figures"].item())
+        own = Grid(tuple(figures["shape"]), stored["affine"])
+        grid = grid or own
+
+        def moved(name: str, *, labels: bool = False) -> Any:
+            return [regrid(volume, own, grid, labels=labels, zero_outside=True) for volume in stored[name]]
+
+        figures["centroids"] = {int(label): levels for label, levels in figures["centroids"].items()}
+        grey, white = (prior / np.float32(255) for prior in moved("priors"))
+        corrected, gain = np.stack(moved("corrected")) * _STEP, regrid(stored["gain"], own.halved(), grid)
+        labelling = unstacked(moved("labelling", labels=True))
+    return HeadModel(corrected, gain, labelling, grey, white, *(figures[name] for name in _FIGURES)), grid
+
+
+def stacked(found: Labelling) -> IntArray:
+    return np.stack(
+        [found.labels, found.expected, found.right + np.uint8(2) * found.cortical + np.uint8(4) * found.brain]
+    )
+
+
+def unstacked(stack: IntArray) -> Labelling:
+    labels, expected, bits = stack
+    return Labelling(labels, expected, *((bits & bit) > 0 for bit in (1, 2, 4)))

@@ -12,6 +12,7 @@ from cortiflow.algorithms.numerics.denoise import denoise, noise_sigma
 from cortiflow.algorithms.numerics.diffusion import perona_malik
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label, among
 from cortiflow.algorithms.tissue.afcm import afcm
+from cortiflow.algorithms.tissue.bright_cortex import bright_cortex
 from cortiflow.algorithms.tissue.bright_lesions import bright_lesions
 from cortiflow.algorithms.tissue.dual_front import dual_front
 from cortiflow.algorithms.tissue.lesions import whiten_lesions, whiten_marked
@@ -153,6 +154,7 @@ def _overrule(
         unmix_cortex_from_fluid(fractions, model.corrected[0], labels, model.levels, spacing)
     make_pure(fractions, mask & among(labels, *NOT_INTRACRANIAL), CSF)
     if contrasts[0] == "T1w":
+        make_pure(fractions, bright_cortex(fractions, model, spacing), GM)
         lesions = whiten_lesions(fractions, model, spacing)
     if "FLAIR" in contrasts:
         flair = contrasts.index("FLAIR")

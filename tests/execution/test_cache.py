@@ -101,7 +101,15 @@ def test_a_changed_scan_is_recomputed_whatever_its_timestamp(study):
     image, stamp = nb.load(study / SCAN), (study / SCAN).stat()
     nb.save(nb.Nifti1Image(np.asanyarray(image.dataobj)[::-1].copy(), image.affine), study / SCAN)
     os.utime(study / SCAN, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
-    assert rerun(study, "--until", "mask") == {"conform", "flatten", "align", "extract", "finish_mask", "review_mask"}
+    assert rerun(study, "--until", "mask") == {
+        "conform",
+        "flatten",
+        "align",
+        "model",
+        "extract",
+        "finish_mask",
+        "review_mask",
+    }
     assert set(derivatives(study / "out")) == {"desc-brain_mask.nii.gz", "desc-brain_mask.json"}
 
 

@@ -36,12 +36,12 @@ _MIXED: dict[int, dict[int, float]] = {
     Label.CEREBELLAR_WHITE: {Label.CEREBELLAR_CORTEX: 0.4},
     Label.CEREBELLAR_CORTEX: {Label.CEREBELLAR_WHITE: 0.2, FLUID: 0.25},
     Label.CAUDATE: {WHITE: 0.2, FLUID: 0.1},
-    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.15},
+    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.3},
     Label.BRAINSTEM: {GREY: 0.2, FLUID: 0.05},
     Label.DIENCEPHALON: {GREY: 0.3, FLUID: 0.05},
 }
 _MINORITIES = (0.15, 0.3, 0.45)  # the neighbour's part of a mixed voxel
-_THIN_MM = 2.0  # those shares hold for slices up to this thickness
+_THIN_MM = 1.2  # those shares hold for slices up to this thickness
 _GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no one level fits; each has a histogram
 # Their faint borders must not move the atlas, or it would squeeze their bright parts out: to it, they are this white.
 _TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}
@@ -189,6 +189,6 @@ def _with_mixtures(bins: Bins, centroids: dict[int, FloatArray], label: int, spr
 
 def _averaged(bins: Bins, own: FloatArray, others: Sequence[FloatArray], spread: FloatArray, axis: int) -> FloatArray:
     """In a further contrast, whose voxels lie elsewhere: one that is thick may hold mostly another tissue."""
-    parts = np.multiply(_MINORITIES, np.clip(bins.slices_mm[axis], _THIN_MM, 2 * _THIN_MM) / _THIN_MM)
+    parts = np.multiply(_MINORITIES, np.clip(bins.slices_mm[axis] / 2, 1, 2))
     mixed = [bins.gaussian(own + part * (other - own), spread, axis) for other in others for part in parts]
     return np.asarray(np.mean(mixed, axis=0))

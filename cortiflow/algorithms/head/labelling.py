@@ -28,6 +28,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _TRUST = 1.2  # the power of the priors: neighbours are no independent evidence
 _ANY_WHITE = 0.1  # its prior anywhere in the brain: the atlas only places things
+_ANY_LESION = 0.2  # of the prior of WM, or rims and caps on the ventricles would pass for caudate
 _FLUID_WITHIN = {
     **dict.fromkeys((Label.WHITE, Label.CALLOSUM, Label.LESION, Label.CAUDATE, Label.PLEXUS), Label.VENTRICLE),
     **dict.fromkeys((Label.HIPPOCAMPUS, Label.AMYGDALA), Label.HORN),
@@ -75,7 +76,9 @@ def _decided(entries: IntArray, codes: IntArray, classes: Classes, *, fine: bool
     if fine:
         any_fluid[list(_TEMPORAL)] = _CLEFTS
     powers, is_fluid = (np.arange(256, dtype=np.float32) / 255) ** _TRUST, np.isin(range(256), (Label.CSF, *VENTRICLES))
-    tables = (classes.densities, powers, fluids, in_brain, any_fluid, is_fluid)
+    densities = classes.densities.copy()
+    densities[:, Label.WHITE] += np.float32(_ANY_LESION) * densities[:, Label.LESION]
+    tables = (densities, powers, fluids, in_brain, any_fluid, is_fluid)
     in_slabs(_largest, labels.size, entries, codes, *tables, labels)
     return labels
 

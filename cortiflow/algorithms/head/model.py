@@ -19,7 +19,7 @@ from cortiflow.algorithms.tissue.levels import Levels, rough_levels
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArray, spacing_of
 from cortiflow.errors import ScanError
 
-_STIFFENING_MM = 8.0  # the template's registration knows only three tissues, so its detail is not taken over
+_STIFFENING_MM = 12.0  # the template's registration knows only three tissues, so its detail is not taken over
 FEWEST_VOXELS = 500
 
 

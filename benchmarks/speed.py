@@ -47,12 +47,13 @@ def main() -> None:
         ("median of", "runs", *Cost.COLUMNS), [(name, len(costs[name]), *c.cells()) for name, c in typical.items()]
     )
     print_table(("node", "s"), [(node, f"{median(each):.2f}") for node, each in stages.items()])
-    wall = {name: cost.wall_s for name, cost in typical.items()} | {"classify": median(stages["classify"])}
+    wall = {name: cost.wall_s for name, cost in typical.items()}
+    wall["model and classify"] = median(stages["model"]) + median(stages["classify"])
     pairs = [
         ("whole job", "N4 + Atropos"),
         ("--until mask", "deepbet"),
         *([("--until mask", "ROBEX")] if arguments.slow_peers else []),
-        ("classify", "N4 + Atropos"),
+        ("model and classify", "N4 + Atropos"),
         ("whole job, two cores", "whole job"),
     ]
     print_table(("this", "against", "times faster"), [(a, b, f"{wall[b] / wall[a]:.2f}") for a, b in pairs])

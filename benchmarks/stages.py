@@ -10,7 +10,7 @@ from measure import Cost, first_record, measure, print_table, run_ours, study_of
 from cortiflow.formats.gifti import write_surface
 from cortiflow.template.fsaverage import fsaverage5_arrays
 
-STRUCTURES = ("classify", "segment", "export_structures")  # the first fits the model of the head
+STRUCTURES = ("model", "classify", "segment", "export_structures")
 SPHERE = ("inflate", "spherical_map", "register_sphere")
 
 

@@ -141,3 +141,16 @@ def stream_difference(joint, separate):
     """Of the same scans' mean thickness."""
     pairs = ((each, separate.records[name]) for name, each in joint.records.items())
     return np.mean([one.measures["thickness_mm"] - other.measures["thickness_mm"] for one, other in pairs])
+
+
+def volume_change(run, case, *numbers):
+    """Of these structures together, in % of the plain head's."""
+    plain, changed = (
+        sum(row["volume_ml"] for row in run.records[name].structures if row["index"] in numbers)
+        for name in ("plain", case)
+    )
+    return 100 * (changed / plain - 1)
+
+
+def grey_change(run, case):
+    return 100 * (run.records[case].measures["gm_ml"] / run.records["plain"].measures["gm_ml"] - 1)

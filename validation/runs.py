@@ -27,6 +27,7 @@ SAME_CORTEX = ("weak", "fidget", "perivascular", "realigned", "denoised")
 DAMAGED = ("valve", "meningioma")
 _RAW_CASES = ("plain", *dict.fromkeys(SAME_HEAD_SIZE + SAME_CORTEX), *DAMAGED)
 _CASES = CHANGED_HEADS | {"cases-raw": ("recons", "aomic1", _RAW_CASES)}
+_CASES["cases-deep"] = ("recons", "aomic1", ("plain", "sclerosis", "psir", "uni", "inv1"))
 FIRST_FLAGS = {"ringing": "motion", "clipped": "clipped", "mni": "template_space", "zip2": "coarse_voxels"}
 SPOILED = {f"spoiled-{name}": ("recons", name, tuple(FIRST_FLAGS)) for name in ("aomic1", "nu")}
 _CASES |= SPOILED

@@ -257,15 +257,29 @@ def cranium(study):
     ]
 
 
+def changed_structures(study):
+    run = study.run("cases-deep", "--until", "structures")
+    pairs = {"right hippocampus": (53,), "caudate": (11, 50), "thalamus": (10, 49), "ventricles": (4, 43)}
+    return [["case of `aomic1`", "GM, %", *(f"{name}, %" for name in pairs), "flags"]] + [
+        [
+            f"`{case}`",
+            f"{figures.grey_change(run, case):+.1f}",
+            *(f"{figures.volume_change(run, case, *numbers):+.0f}" for numbers in pairs.values()),
+            ", ".join(f"`{flag}`" for flag in run.records[case].flags) or "none",
+        ]
+        for case in ("sclerosis", "psir", "uni")
+    ]
+
+
 def cohorts(study):
     ages, experts = study.ages.cohort, study.experts.cohort
-    return [["volume", "`ages`: r", "bias, %", "SD, %", "`experts`: r", "bias, %", "SD, %"]] + [
+    return [["volume", "`ages`: r", "bias, %", "SD, %", "drift, %", "`experts`: r", "bias, %", "SD, %", "drift, %"]] + [
         [
             name,
             *(
                 cell
                 for row in (ages.loc[name], experts.loc[name])
-                for cell in (f"{row.r:.2f}", f"{row.bias_pct:+.0f}", f"{row.sd_pct:.1f}")
+                for cell in (f"{row.r:.2f}", f"{row.bias_pct:+.0f}", f"{row.sd_pct:.1f}", f"{row.drift_pct:+.1f}")
             ),
         ]
         for name in ages.index.drop("mean", errors="ignore")
@@ -356,6 +370,7 @@ TABLES = {
         whole_cortex,
         sphere,
         cohorts,
+        changed_structures,
         cranium,
         changed_heads,
         rescans,

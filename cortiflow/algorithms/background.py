@@ -26,13 +26,19 @@ def _corners(image: FloatArray) -> list[FloatArray]:
     return [image[x, y, z] for x in ends[0] for y in ends[1] for z in ends[2]]
 
 
-def without_grey_background(image: FloatArray) -> FloatArray:
-    """Blank air and bone if tissue is darker than they are, as its sign makes it in PSIR. Else return the image."""
+def grey_air(image: FloatArray) -> tuple[float, float] | None:
+    """Its level and mean deviation, if air is brighter than the darkest tissue, as fluid's sign makes it in PSIR."""
     corners = _corners(image)
-    air = np.float32(np.median([np.median(corner) for corner in corners]))
-    noise = np.median([np.abs(corner - air).mean() for corner in corners])
-    if air < max(_GREY, _FAR_ABOVE_NOISE * noise):
+    air = float(np.median([np.median(corner) for corner in corners]))
+    noise = float(np.median([np.abs(corner - air).mean() for corner in corners]))
+    return (air, noise) if air >= max(_GREY, _FAR_ABOVE_NOISE * noise) else None
+
+
+def without_grey_background(image: FloatArray) -> FloatArray:
+    """Blank grey air, and the bone that is open to it. Other images are returned as they are."""
+    if not (found := grey_air(image)):
         return image
+    air, noise = found
     silent = gaussian(np.abs(image - air), 0.8, (1.0, 1.0, 1.0)) <= _SILENT * noise
     # Tissue passes through that grey at its edges, and may have it itself, but only in small pieces.
     return image * ~cc3d.dust(silent, image.size // 1000, connectivity=6)

@@ -7,7 +7,8 @@ import numpy as np
 from nibabel import orientations
 from nipype.interfaces.base import isdefined, traits
 
-from cortiflow.algorithms.conform import head_intensities, on_working_grid
+from cortiflow.algorithms.background import grey_air
+from cortiflow.algorithms.conform import head_intensities, on_working_grid, relative_intensities
 from cortiflow.algorithms.numerics.sampling import transform
 from cortiflow.algorithms.types import FloatArray
 from cortiflow.errors import ScanError
@@ -56,6 +57,8 @@ def read_conformed(
     second = (
         _second_inversion(second_inversion_file, volumes.Grid(data.shape, affine)) if second_inversion_file else None
     )
+    if not second_inversion_file and grey_air(relative_intensities(data[::3, ::3, ::3])):
+        repairs = repairs | {"grey_air": "the air is brighter than the fluid, as in phase-sensitive inversion recovery"}
     data, second = head_intensities(data, second), None  # a fine scan leaves no room for what it was made from
     image, affine = on_working_grid(data, affine, voxel_mm)
     return image, volumes.Grid(image.shape, affine), scan.flags | repairs

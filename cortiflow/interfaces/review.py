@@ -101,7 +101,7 @@ class ReviewMaskInputSpec(ReviewInputSpec, PriorsInputSpec):
 
 
 class ReviewMask(Step):
-    """The mask against the template's brain, ghosts in the air, and the mask's outline."""
+    """The mask against the atlas's brain, ghosts in the air, and the mask's outline."""
 
     input_spec = ReviewMaskInputSpec
     output_spec = ReviewOutputSpec

@@ -31,7 +31,7 @@ _MOST_NAMED = 8
 
 class ReviewCortexInputSpec(ReviewInputSpec, SheetsInputSpec):
     ribbon_file = input_file("from a cortex method")
-    priors_file = input_file("from AlignTemplate, to find cortex where the template has none", mandatory=False)
+    priors_file = input_file("from AlignTemplate, to find cortex where the atlas has none", mandatory=False)
     gain_file = input_file("from a tissue method, to find surfaces that lie off the image's edges", mandatory=False)
     folds_file = input_file("from Inflate; with the next, to draw the regions and name those in doubt", mandatory=False)
     structures_file = input_file("from SegmentStructures, for close-ups of the temporal lobes", mandatory=False)

@@ -45,6 +45,11 @@ FLAGS = {
         _HEADER,
         (Limit("clipped_pct", 0, 2, "{:.0f}% of the brain has the highest stored value", _T1W),),
     ),
+    "grey_air": Flag(
+        "Grey air",
+        "The values have a sign, as in PSIR. The bias is corrected only in part, and the cortex can come out thin.",
+        "Compare it only with scans of the same sequence.",
+    ),
     "template_space": Flag(
         "In template space",
         "The scan lies on an MNI grid, or has the template's size and pose. If it was scaled, so are its volumes.",

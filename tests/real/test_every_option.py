@@ -5,7 +5,6 @@ import pytest
 
 from cortiflow.cli.parser import study_parser
 from cortiflow.settings import METHODS, SPACES
-from tests.support import short_of
 from tests.surfaces import assert_sound
 from validation.runs import Run
 from validation.support import SHARED, cortiflow, dice, make_bids, voxels
@@ -52,18 +51,13 @@ def test_no_method_or_option_is_left_out():
 
 def test_the_papers_methods_with_every_export(run):
     done = run("papers")
-    assert (done.scores.loc["aomic1", ["mask_dice", "ribbon_dice", "dice_hippo"]] >= [0.96, 0.835, 0.86]).all()
+    assert (done.scores.loc["aomic1", ["mask_dice", "ribbon_dice", "dice_hippo"]] >= [0.96, 0.855, 0.86]).all()
     assert_sound(done.out / "sub-aomic1/anat/sub-aomic1")
     record = done.records["aomic1"]
     assert (record.edits, "stats/aseg.stats" in record.freesurfer_files) == (["sub-aomic1_seeds.tsv"], True)
     assert all(any(space in name for name in record.files) for space in ("fsLR", "164k", "41k", "cAsym", "aSym"))
     (done.out / "sub-aomic1.html").unlink()
     assert "<h3>Dual curves</h3>" in (run("papers", "--reports-only").out / "sub-aomic1.html").read_text()
-
-
-@short_of("a ribbon Dice of 0.86")
-def test_the_aim_of_the_papers_methods(run):
-    assert run("papers").scores.ribbon_dice["aomic1"] >= 0.86
 
 
 @pytest.mark.parametrize("name", ["watershed", "lcv-em", "coarse"])

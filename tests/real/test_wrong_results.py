@@ -14,20 +14,18 @@ NO_BIAS_CORRECTION = """
 def even(image, *arguments):
     return np.ones_like(image)
 
-def rigid_head(images, *arguments, fit_head=classification.fit_head, **options):
-    return replace(fit_head(images, *arguments, **options), gains=even(images))
-
-classification.rough_gain = classification.tissue_gain = even
-classification.fit_head = rigid_head
+flatten.rough_gain = even
+Gain.everywhere = lambda self: np.ones_like(self._flat)
 """
 NO_LESION_STEP = """
 classification.whiten_lesions = lambda *arguments: None
 """
 RUN = """
 import sys
-from dataclasses import replace
 from pathlib import Path
 import numpy as np
+from cortiflow.algorithms.bias import flatten
+from cortiflow.algorithms.head.gain import Gain
 from cortiflow.algorithms.numerics.threads import Crew
 from cortiflow.algorithms.tissue import classification
 from cortiflow.bids_specs.scans import find_scans

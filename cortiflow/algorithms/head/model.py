@@ -111,5 +111,5 @@ def _completed(other: FloatArray, first: FloatArray, brain: BoolArray, start: Pl
     """Another contrast without its noise. Outside its view it is what the `first` makes one expect."""
     seen, unseen = brain & (other > 0), other == 0
     other = denoise(other, noise_sigma(other, seen))
-    known, levels = (rough_levels(each[::2, ::2, ::2], other[::2, ::2, ::2] > 0, start) for each in (first, other))
+    known, levels = (rough_levels(each[::2, ::2, ::2], seen[::2, ::2, ::2], start) for each in (first, other))
     return np.where(unseen, np.interp(first, np.sort(known), np.take(levels, np.argsort(known))), other).astype("f4")

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from cortiflow.algorithms.anatomy import Template
+from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.registration.alignment import Alignment, align
@@ -51,7 +52,7 @@ def _contrast_shown(image: FloatArray, affine: Affine, template: Template, align
     stride = max(1, round(_SAMPLE_MM / max(spacing_of(affine))))
     few = image[::stride, ::stride, ::stride]
     atlas = PlacedAtlas.at(template.atlas, alignment.template_points(affine @ scaling(stride), few.shape))
-    brain = (atlas.prior(*BRAIN, Label.CSF) > 0.5) & (few > 0)
+    brain = envelope(atlas.prior(*BRAIN) > 0.5, spacing_of(affine @ scaling(stride)), margin_mm=0) & (few > 0)
     if alignment.contrast == "PDw" or alignment.likeness < _NO_BRAIN or not brain.any():
         return alignment.contrast
     grey, white, fluid = rough_levels(few, brain, atlas)

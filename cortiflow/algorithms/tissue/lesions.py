@@ -70,7 +70,8 @@ def _remote(
     possible = dark & ~true_grey & among(labels, *CEREBRAL_WHITE, Label.CORTEX, Label.VENTRICLE)
     remote = possible & (arrival >= reach) & (grey_prior < _UNLIKELY_GREY)
     remote &= ~dilate(nuclei, _NUCLEUS_MM, spacing)
-    # In the atlas's ventricles only a solid mass is a lesion: the rest is plexus, septum and fornix.
-    remote &= (white_prior > 0.85) | erode(dark, 2 * _LINING_MM, spacing)
+    # Beside the ventricles only a solid mass is a lesion: the rest is their blurred wall, septum and fornix.
+    beside = dilate(among(labels, Label.VENTRICLE, Label.PLEXUS) & (white_prior < 0.5), 2 * _LINING_MM, spacing)
+    remote &= ((white_prior > 0.85) & ~beside) | erode(dark, 2 * _LINING_MM, spacing)
     seeds = true_grey + np.uint8(2) * remote
     return possible & (competing_fronts(seeds, dark & (seeds == 0), np.stack([cost, _LESION_COST * cost])) == 2)

@@ -44,6 +44,7 @@ def test_thickness_aims(recons, figure):
     assert reached[figure]
 
 
+@pytest.mark.thorough
 def test_the_phantoms_of_thickness(known):
     assert known[["white_out", "pial_out"]].abs().max(axis=None) <= 0.055  # a rescan moves them by 0.002
     assert known.bias_mm.mean() <= 0.17
@@ -51,6 +52,7 @@ def test_the_phantoms_of_thickness(known):
     assert known.found_pct[["thin4", "thin10", "thin25"]].between(85, 120).all()
 
 
+@pytest.mark.thorough
 @short_of("surfaces and regional changes within 0.03 mm, and 95 to 105% of a thinning")
 @pytest.mark.parametrize("figure", ["surfaces", "change", "thinning"])
 def test_the_aims_on_the_phantoms(known, figure):

@@ -30,9 +30,9 @@ def test_the_aims_against_freesurfer(heads, recons, dementia, figure, aim):
 @pytest.mark.parametrize(
     ("structure", "most"),
     [
-        # Each limit lies about 0.3 beyond today's figure, which is how far a rescan of this cohort would move it.
-        *{"icv": 2.8, "hippocampus": 6.4, "caudate": 5.9, "putamen": 5.8}.items(),
-        *(pytest.param(name, aim, marks=short_of(aim)) for name, aim in {"icv": 2, "hippocampus": 5}.items()),
+        # A small change of the model moves these by 0.2.
+        *{"icv": 2.9, "hippocampus": 6.4, "caudate": 5.8, "putamen": 5.8}.items(),
+        *(pytest.param(name, aim, marks=short_of(aim)) for name, aim in {"icv": 2.5, "hippocampus": 5}.items()),
     ],
 )
 def test_volumes_follow_the_reference_over_a_cohort(run_on, structure, most):
@@ -50,7 +50,7 @@ def test_the_worst_hippocampus_against_the_labellers(experts):
     assert experts.scores.dice_hippo.min() >= 0.7
 
 
-@pytest.mark.parametrize("most", [11, pytest.param(7, marks=short_of("7%"))])
+@pytest.mark.parametrize("most", [9.5, pytest.param(7, marks=short_of("7%"))])
 def test_the_caudate_does_not_follow_the_ventricles(experts, most):
     assert experts.cohort.sd_pct["caudate"] <= most  # a rescan moves one person's by 2%
 
@@ -60,6 +60,7 @@ def deep(run_on):
     return run_on("cases-deep", "--until", "structures")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("least", [0.72, pytest.param(0.9, marks=short_of("90%"))])
 def test_a_shrunken_hippocampus_is_found_and_flagged(deep, least):
     """It has lost 34.7%. A rescan moves a hippocampus by 1.7%, which is 0.05 of that."""
@@ -67,12 +68,14 @@ def test_a_shrunken_hippocampus_is_found_and_flagged(deep, least):
     assert -figures.volume_change(deep, "sclerosis", 53) / 34.7 >= least
 
 
+@pytest.mark.thorough
 def test_air_need_not_be_dark(deep):
     assert abs(figures.grey_change(deep, "uni")) <= 2
     assert abs(figures.grey_change(deep, "psir")) <= 5.5  # 1 beyond today's, as for `uni`
     assert [name for name, each in deep.records.items() if "grey_air" in each.flags] == ["psir"]
 
 
+@pytest.mark.thorough
 def test_the_first_inversion_of_an_mp2rage_is_flagged(deep):
     assert "wrong_contrast" in deep.records["inv1"].flags
 

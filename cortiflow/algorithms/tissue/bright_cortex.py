@@ -9,7 +9,7 @@ from cortiflow.algorithms.types import CSF, WM, BoolArray, FloatArray, Spacing
 _SURE_WHITE = 0.8  # a prior
 _BARE_MM = (1.5, 3.0)  # from fluid, and from the mask's edge
 _AROUND_MM = 1.5
-_BARE_SHARE = (0.2, 0.4)  # of the white voxels around, and its rise with the prior of WM
+_BARE_SHARE = (0.25, 0.8)  # of the white voxels around, and its rise with the prior of WM
 
 
 def bright_cortex(fractions: FloatArray, model: HeadModel, spacing: Spacing) -> BoolArray:

@@ -71,6 +71,8 @@ def cut_area(model: HeadModel, spacing: Spacing) -> float:
     image, voxel_mm, (grey, white, _) = model.corrected[0], max(spacing), model.levels
     blank = erode(image < _BLANK, 2 * voxel_mm, spacing)  # a skull of zeros is thinner
     edge = dilate(blank, 4.3 * voxel_mm, spacing) & model.labelling.cortical
+    if not edge.any():
+        return 0.0
     solid = erode(np.abs(image - white) < abs(grey - white) / 2, voxel_mm, spacing)
     expected = dilate(model.grey_prior + model.white_prior > 0.5, _SURE_MM, spacing)
     return float(np.count_nonzero(edge & solid & expected) * voxel_mm**2 / 100)

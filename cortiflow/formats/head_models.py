@@ -9,9 +9,9 @@ import numpy as np
 from cortiflow.algorithms.head.labelling import Labelling
 from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.types import IntArray
-from cortiflow.formats.volumes import Grid, regrid
+from cortiflow.formats.volumes import INTENSITY_STEP, Grid, regrid
 
-_STEP = np.float32(10 / 2**16)  # of a relative intensity
+_STEP = np.float32(INTENSITY_STEP)
 _FIGURES = ("centroids", "noise", "misfit", "converged", "slice_mm")
 
 
@@ -41,7 +41,7 @@ def read_model(path: str, grid: Grid | None = None) -> tuple[HeadModel, Grid]:
 
         figures["centroids"] = {int(label): levels for label, levels in figures["centroids"].items()}
         grey, white = (prior / np.float32(255) for prior in moved("priors"))
-        corrected, gain = np.stack(moved("corrected")) * _STEP, regrid(stored["gain"], own.halved(), grid)
+        corrected, gain = np.stack(moved("corrected")) * _STEP, regrid(stored["gain"], own.every(2), grid)
         labelling = unstacked(moved("labelling", labels=True))
     return HeadModel(corrected, gain, labelling, grey, white, *(figures[name] for name in _FIGURES)), grid
 

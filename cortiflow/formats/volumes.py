@@ -21,6 +21,8 @@ from cortiflow.errors import ScanError
 from cortiflow.formats.headers import placement
 from cortiflow.formats.recent import recall, remember
 
+INTENSITY_STEP = 10 / 2**16
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -40,9 +42,9 @@ class Grid:
     def cropped(self, box: Box) -> "Grid":
         return Grid(tuple(part.stop - part.start for part in box), self.affine @ box_affine(box))
 
-    def halved(self) -> "Grid":
-        """Every second voxel."""
-        return Grid(tuple((length + 1) // 2 for length in self.shape), self.affine @ scaling(2.0))
+    def every(self, step: int) -> "Grid":
+        """That of `volume[::step, ::step, ::step]`."""
+        return Grid(tuple(-(-length // step) for length in self.shape), self.affine @ scaling(step))
 
     def transposed(self) -> "Grid":
         """What is read on it is, after `.T`, on this grid and in a file's memory order."""
@@ -183,4 +185,4 @@ def write_fractions(path: Path, fractions: FloatArray, grid: Grid) -> str:
 
 def write_intensities(path: Path, image: FloatArray, grid: Grid) -> str:
     """Relative values, from 0 to 10, in 16 bits."""
-    return write(path, image, grid, step=10 / 2**16, kind=np.uint16)
+    return write(path, image, grid, step=INTENSITY_STEP, kind=np.uint16)

@@ -57,7 +57,7 @@ class AlignTemplate(Step):
 
 
 def _carried(alignment: Alignment, template: Template, grid: volumes.Grid, folder: Path) -> dict[str, Any]:
-    grid = grid.cropped(brain_box(alignment, template, grid.affine, grid.shape)).halved()
+    grid = grid.cropped(brain_box(alignment, template, grid.affine, grid.shape)).every(2)
     points = alignment.template_points(grid.affine, grid.shape)
     np.savetxt(folder / "affine.txt", alignment.to_scan)
     field_grid = volumes.Grid(alignment.displacement.shape[1:], alignment.displacement_affine)

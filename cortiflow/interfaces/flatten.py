@@ -29,6 +29,6 @@ class Flatten(Step):
         flat, gain = flatten(volumes.read(self.inputs.in_file), grid.spacing, lesion := read_lesion(self.inputs, grid))
         return {
             "out_file": volumes.write_intensities(folder / "flattened.nii", flat, grid),
-            "gain_file": volumes.write_intensities(folder / "gain.nii", gain[::2, ::2, ::2], grid.halved()),
+            "gain_file": volumes.write_intensities(folder / "gain.nii", gain[::2, ::2, ::2], grid.every(2)),
             "flags": empty_edits({str(self.inputs.lesion_file): lesion}),
         }

@@ -17,7 +17,7 @@ from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import PriorsInputSpec
 from cortiflow.template import load_atlas
 
-DEFAULTS = {"smoothness_mm": 20.0, "denoising": 1.0, "max_iterations": 100}
+DEFAULTS: dict[str, Any] = {"smoothness_mm": 20.0, "denoising": 1.0, "max_iterations": 100}
 
 
 class ModelInputSpec(StepInputSpec):
@@ -63,7 +63,7 @@ def fit_model(
     ignored = read_lesion(inputs, grid) if "lesion_file" in given else None
     others = [volumes.read(path, grid, zero_outside=True) for path in other_files]
     placed = (grid.affine, volumes.read(inputs.priors_file), load_atlas(), ignored)
-    return model_head(volumes.read(scan_file, grid), rough, *placed, others, slices_mm, **parameters), grid
+    return model_head(volumes.read(scan_file, grid), rough, *placed, others, slices_mm, **DEFAULTS | parameters), grid
 
 
 def model_of(

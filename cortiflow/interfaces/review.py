@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cortiflow import files
 from cortiflow.algorithms import acquisition, quality
 from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
-from cortiflow.algorithms.numerics.sampling import grid_points, scaling
+from cortiflow.algorithms.numerics.sampling import grid_points
 from cortiflow.algorithms.structures.labels import NUCLEI, STRUCTURES, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray
@@ -92,8 +92,7 @@ class Stage:
 
 def coarser(grid: volumes.Grid, voxel_mm: float) -> tuple[tuple[slice, ...], volumes.Grid]:
     step = max(1, round(voxel_mm / max(grid.spacing)))
-    shape = tuple(-(-length // step) for length in grid.shape)
-    return (slice(None, None, step),) * 3, volumes.Grid(shape, grid.affine @ scaling(step))
+    return (slice(None, None, step),) * 3, grid.every(step)
 
 
 class ReviewMaskInputSpec(ReviewInputSpec, PriorsInputSpec):

@@ -64,7 +64,7 @@ class FractionsOutputSpec(StepOutputSpec):
 class TissueOutputSpec(FractionsOutputSpec):
     gain_file = output_file("the bias field, which the scan is divided by")
     lesions_file = output_file("the lesions of the white matter, which count as WM, and the user's")
-    labels_file = output_file("with the atlas, three volumes: the model's labels, the atlas's, and the right side")
+    labels_file = output_file("with the atlas, the model's labels, for SegmentStructures")
 
 
 def _model(step: Step, partners: dict[Contrast, str], folder: Path, grid: volumes.Grid) -> HeadModel | None:

@@ -20,7 +20,7 @@ from cortiflow.algorithms.numerics.morphology import (
 )
 from cortiflow.algorithms.numerics.threads import Task, in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, HINDBRAIN, Label, among
+from cortiflow.algorithms.structures.labels import CALLOSUM_PARTS, DEEP_NUCLEI, HINDBRAIN, Label, among
 from cortiflow.algorithms.structures.nearest import nearest_structure
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
@@ -36,7 +36,6 @@ _MOUTH_MM2 = 30.0  # a wider one is the neck of a sulcus that branches in its de
 _FAR_MM = 15.0  # no tunnel or handle is so wide
 _CALLOSUM_MM = (3.0, 1.5, 1.5)  # how far its bare top reaches to the side, and how much it curves meanwhile
 _DOUBT_MM = 3.0  # how far the registered template's borders may be off
-_BASAL_GANGLIA = (Label.THALAMUS, Label.CAUDATE, Label.PUTAMEN, Label.PALLIDUM, Label.ACCUMBENS)
 _VENTRICULAR = (Label.VENTRICLE, Label.PLEXUS, *CALLOSUM_PARTS)
 _TEMPORAL = (Label.HIPPOCAMPUS, Label.AMYGDALA, Label.HORN)
 _BASAL = (Label.DIENCEPHALON, Label.THIRD_VENTRICLE)
@@ -120,7 +119,7 @@ def _fill_deep_structures(
     """The WM fraction with nuclei and ventricles added, and the region where that was done."""
     in_mask = occupied_by(fractions)
     white = Task(lambda: white_at_edges(fractions, nearest == Label.CORTEX))
-    deep = among(nearest, *_BASAL_GANGLIA, *_VENTRICULAR) & in_mask
+    deep = among(nearest, *DEEP_NUCLEI, *_VENTRICULAR) & in_mask
     deep |= among(nearest, *_BASAL) & (fractions[GM] + fractions[WM] > 0.5)
     deep |= dilate(structures == Label.VENTRICLE, _LINING_MM, spacing)
     # The white matter under the entorhinal cortex is often too thin to see. The hippocampus then stands in for it.

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, labels_of, priors_of, sum_of_slots
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, priors_of, sum_of_slots
 from cortiflow.algorithms.head.bins import Bins
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, erode
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling, transform, within
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label, among
+from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
@@ -97,10 +98,6 @@ def _likelihood(bins: Bins, codes: IntArray, entries: IntArray) -> float:
 def _cavity(pose: Pose, atlas: Atlas) -> tuple[FloatArray, FloatArray]:
     """Without the skull, and with it."""
     points = pose.points
-    entries = atlas.at(points, points[2] > CORNER_MM[2])
-    labels, priors = labels_of(entries), priors_of(entries)
-    inner, bone = (
-        sum_of_slots((chosen * priors).astype(float)).reshape(points.shape[1:]) / np.float32(255)
-        for chosen in (~among(labels, *NOT_INTRACRANIAL), labels == Label.SKULL)
-    )
-    return inner, inner + bone
+    placed = PlacedAtlas.at(atlas, points, points[2] > CORNER_MM[2])
+    inner = placed.prior(*np.flatnonzero(_INTRACRANIAL))
+    return inner, inner + placed.prior(Label.SKULL)

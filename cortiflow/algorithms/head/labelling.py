@@ -15,11 +15,11 @@ from cortiflow.algorithms.numerics.sampling import resample_labels, scaling
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import (
+    ALL_CSF,
     BRAIN,
     CALLOSUM_PARTS,
     NOT_INTRACRANIAL,
     NUCLEI,
-    VENTRICLES,
     Label,
     among,
 )
@@ -75,7 +75,7 @@ def _decided(entries: IntArray, codes: IntArray, classes: Classes, *, fine: bool
     any_fluid = np.full(256, ANY_FLUID, np.float32)
     if fine:
         any_fluid[list(_TEMPORAL)] = _CLEFTS
-    powers, is_fluid = (np.arange(256, dtype=np.float32) / 255) ** _TRUST, np.isin(range(256), (Label.CSF, *VENTRICLES))
+    powers, is_fluid = (np.arange(256, dtype=np.float32) / 255) ** _TRUST, np.isin(range(256), ALL_CSF)
     densities = classes.densities.copy()
     densities[:, Label.WHITE] += np.float32(_ANY_LESION) * densities[:, Label.LESION]
     tables = (densities, powers, fluids, in_brain, any_fluid, is_fluid)

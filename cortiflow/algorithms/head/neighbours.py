@@ -4,10 +4,8 @@ import cc3d
 import numpy as np
 
 from cortiflow.algorithms.numerics.morphology import bounding_box
-from cortiflow.algorithms.structures.labels import NUCLEI, VENTRICLES, Label, among, with_sides
+from cortiflow.algorithms.structures.labels import ALL_CSF, NUCLEI, Label, among, with_sides
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
-
-_FLUIDS = (*VENTRICLES, Label.CSF)
 
 
 def unmix_sheets(labels: IntArray, image: FloatArray, suspects: tuple[int, ...]) -> None:
@@ -21,7 +19,7 @@ def unmix_sheets(labels: IntArray, image: FloatArray, suspects: tuple[int, ...])
     for step in (*steps, *np.negative(steps)) * 2:  # an oblique sheet peels off in two rounds
         wet, dry = (np.clip(voxels + way, 0, flat.size - 1) for way in (step, -step))
         to_wet, to_dry = values[wet] - values[voxels], values[dry] - values[voxels]
-        mixed = among(flat[wet], *_FLUIDS) & ~among(flat[dry], *NUCLEI, Label.PLEXUS, *_FLUIDS) & (to_wet * to_dry < 0)
+        mixed = among(flat[wet], *ALL_CSF) & ~among(flat[dry], *NUCLEI, Label.PLEXUS, *ALL_CSF) & (to_wet * to_dry < 0)
         flat[voxels[mixed]] = flat[np.where(np.abs(to_wet) < np.abs(to_dry), wet, dry)[mixed]]
         voxels = voxels[~mixed]
 

@@ -10,7 +10,7 @@ from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
 from cortiflow.algorithms.numerics.morphology import bounding_box, dilate, erode
-from cortiflow.algorithms.structures.labels import CEREBRAL_WHITE, NUCLEI, Label, among
+from cortiflow.algorithms.structures.labels import CEREBRAL_WHITE, DEEP_NUCLEI, Label, among
 from cortiflow.algorithms.tissue.partial_volume import make_pure, occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
 
@@ -65,7 +65,7 @@ def _remote(
     """The dark voxels that belong with those which no short path joins to true GM."""
     reach = _REMOTE_MM / max(spacing)
     cost = np.maximum(1 - 2 * fractions[CSF], _FLUID_COST) + _WHITE_COST * fractions[WM]
-    nuclei = true_grey & among(labels, *NUCLEI) & ~among(labels, Label.HIPPOCAMPUS, Label.AMYGDALA)
+    nuclei = true_grey & among(labels, *DEEP_NUCLEI)
     arrival = signed_arrival(np.float32(0.5) - (true_grey & ~nuclei), 1, reach, np.where(dark, cost, 4 * reach))
     possible = dark & ~true_grey & among(labels, *CEREBRAL_WHITE, Label.CORTEX, Label.VENTRICLE)
     remote = possible & (arrival >= reach) & (grey_prior < _UNLIKELY_GREY)

@@ -8,7 +8,7 @@ from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import box_mean, box_variance
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
-from cortiflow.algorithms.structures.labels import VENTRICLES, Label
+from cortiflow.algorithms.structures.labels import ALL_CSF, Label
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
 Levels = tuple[float, float, float]  # GM, WM, CSF
@@ -26,7 +26,7 @@ def rough_levels(image: FloatArray, region: BoolArray, atlas: PlacedAtlas) -> Le
         return image[region & (prior >= 0.75 * prior[region].max())]
 
     grey, white = (float(np.median(surest(label))) for label in (Label.CORTEX, Label.WHITE))
-    fluid = surest(Label.CSF, *VENTRICLES)  # narrow cisterns leave much tissue in here
+    fluid = surest(*ALL_CSF)  # narrow cisterns leave much tissue in here
     return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.head.cranium import REACH_MM, Cranium, find_cranium
+from cortiflow.algorithms.numerics.morphology import erode
 from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.registration.warp import Warp
@@ -14,7 +15,7 @@ from cortiflow.algorithms.structures.labels import Label, with_sides
 from cortiflow.algorithms.structures.segmentation import agreeing_fractions, as_t1w, brightness_of, structures_of
 from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
-from cortiflow.algorithms.types import DARK_FLUID, BoolArray
+from cortiflow.algorithms.types import DARK_FLUID, GM, WM, BoolArray, FloatArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.formats import volumes
 from cortiflow.formats.head_models import unstacked
@@ -35,6 +36,7 @@ from cortiflow.interfaces.specs import (
 )
 from cortiflow.template import load_atlas
 
+_RIM_MM = 4.0  # of the mask: what is dark there may be bone, and would push the skull out
 _LEAST_COVERAGE = 0.8  # of the cerebrum; less does not tell the size of the head
 
 
@@ -74,8 +76,7 @@ class SegmentStructures(Step):
     def compute(self, folder: Path) -> dict[str, Any]:
         inputs, grid, scan = self.inputs, volumes.grid_of(self.inputs.fractions_file), open_scan(self.inputs.scan_file)
         fractions, warp = volumes.read(inputs.fractions_file), read_warp(inputs)
-        brain = occupied_by(fractions)
-        head_size = Task(lambda: self._head_size(scan, warp, brain, grid, folder))
+        head_size = Task(lambda: self._head_size(scan, warp, fractions, grid, folder))
         model, _ = model_of(inputs, inputs.conformed_file, folder, grid)
         found = model.labelling
         if isdefined(inputs.labels_file):
@@ -104,12 +105,14 @@ class SegmentStructures(Step):
         }
 
     def _head_size(
-        self, scan: ScanFile, warp: Warp, brain: BoolArray, grid: volumes.Grid, folder: Path
+        self, scan: ScanFile, warp: Warp, fractions: FloatArray, grid: volumes.Grid, folder: Path
     ) -> dict[str, Any]:
         if (coverage := self.inputs.coverage) < _LEAST_COVERAGE:
             cause = f"there is no intracranial volume: the scan holds only {coverage:.0%} of the cerebrum"
             return {"derivatives": [], "flags": {"no_skull": cause}}
-        cranium = self._cranium(scan, warp, brain, grid)
+        brain = occupied_by(fractions)
+        surely_brain = (fractions[GM] + fractions[WM] > 0.5) | erode(brain, _RIM_MM, grid.spacing)
+        cranium = self._cranium(scan, warp, surely_brain, grid)
         inside = (
             volumes.regrid(
                 cranium.shares, volumes.Grid(cranium.shares.shape, cranium.affine), scan.grid, zero_outside=True

@@ -19,13 +19,13 @@ from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
-REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain mask and within it
+REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain and within it
 _LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
 _STIFFENING_MM = 40.0
 _SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
 _DOUBT = 0.01  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
 _STEPS_A_ROUND = 4
-_BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the mask
+_BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the brain
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
 _DARK, _DARK_SCALP = 0.2, 0.1  # of the bright end, and the weight of scalp below it: or all layers could slip by one
 _MOST_UNSEEN = 0.03  # of the cavity
@@ -47,7 +47,7 @@ class Cranium:
 def find_cranium(
     images: FloatArray, mask: BoolArray, affine: Affine, view: tuple[Affine, Shape], warp: Warp, atlas: Atlas
 ) -> Cranium:
-    """The grid must reach REACH_MM beyond the brain's `mask`, even where the scan does not.
+    """The grid must reach REACH_MM beyond the `mask` of what is surely brain, even where the scan does not.
 
     `view` is the map from the grid's voxels to the scan's, and the scan's shape.
     """
@@ -55,7 +55,7 @@ def find_cranium(
     every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
     few, brain, spacing = gaussian(images, 0.5, spacing_of(affine), stride), mask[every], spacing_of(grid)
     seen = within(grid_points(view[0] @ scaling(stride), brain.shape), view[1])
-    bins, pose = Bins(few[:, brain]), Pose.near(warp, _STIFFENING_MM, grid, brain.shape)
+    bins, pose = Bins(few[:, brain]), Pose.through(warp.template_points(grid, brain.shape), grid, _STIFFENING_MM)
     used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
     scalp = pose.entries(atlas, used)[:, 0, 0] == Label.SOFT
     scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)

@@ -8,7 +8,6 @@ import numpy as np
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, scaling
-from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 _OVERSHOOT = 1.5  # smoothing shortens each step
@@ -32,15 +31,8 @@ class Pose:
     displacement: FloatArray  # (3, x, y, z) in the template's millimetres
 
     @classmethod
-    def near(cls, warp: Warp, stiffening_mm: float, affine: Affine, shape: Shape) -> "Pose":
-        """The template's registration knows only three tissues, so its detail is not taken over."""
-        smooth = gaussian(warp.displacement, stiffening_mm, spacing_of(warp.displacement_affine), 2)
-        to_field = np.linalg.inv(warp.to_scan @ warp.displacement_affine @ scaling(2.0)) @ affine
-        return cls(affine, warp.to_scan, resample(smooth, to_field, shape))
-
-    @classmethod
     def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float) -> "Pose":
-        """The same, from the `points` (3, x, y, z) at which a grid's voxels lie in the template."""
+        """From the `points` (3, x, y, z) at which a grid's voxels lie in the template, without their detail."""
         few = points[:, ::4, ::4, ::4]
         places = grid_points(affine @ scaling(4.0), few.shape[1:]).reshape(3, -1)
         to_template = np.eye(4)

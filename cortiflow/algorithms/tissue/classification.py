@@ -69,11 +69,8 @@ def classify_afcm(
     """Unmix each voxel by the head's model, or else by plain AFCM. `others` are the model's further contrasts."""
     usable = classifiable(image, mask, marked)
     fit = model or _plain_fit(image, usable, spacing, contrast, smoothness_mm, denoising, max_iterations)
-    evened = fit.corrected[0]
-    if model:
-        centroids = {label: levels[0] for label, levels in model.centroids.items()}
-        evened = on_the_cortexs_scale(evened, model.labelling.labels, centroids, model.levels)
-    return _finished(fit, mixture_fractions(evened, mask, fit.levels), mask, spacing, (contrast, *others), marked)
+    fractions = mixture_fractions(on_the_cortexs_scale(fit.corrected[0], model), mask, fit.levels)
+    return _finished(fit, fractions, mask, spacing, (contrast, *others), marked)
 
 
 def classify_dual_front(
@@ -91,7 +88,7 @@ def classify_dual_front(
     """Divide the scan by AFCM's gain field, filter it, and let the fronts decide each label."""
     usable = classifiable(image, mask, marked)
     fit = model or _plain_fit(image, usable, spacing, contrast, smoothness_mm)
-    filtered = perona_malik(image / fit.gain, edge=fit.noise) if fit.noise > 0 else image / fit.gain
+    filtered = on_the_cortexs_scale(perona_malik(image / fit.gain, edge=max(fit.noise, 1e-6)), model)
     fronts = dual_front(filtered, usable, fit.levels, active_width=active_width)
     fractions = agreeing_with(mixture_fractions(filtered, mask, fit.levels), fronts, share=0.55)
     return _finished(fit, fractions, mask, spacing, (contrast, *others), marked)

@@ -10,6 +10,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 _IMAGE_WEIGHT, _SMOOTHNESS = 1.0, 0.1  # omega 1 and omega 2 of the paper
 _LARGEST_EXPONENT, _LONGEST_TAIL = 12.0, 50.0  # keep the times within single precision
 _BINS = 60
+_LEEWAY = 0.1  # of the gap between two peaks: a low peak draws the trough away from where a voxel is half of each
 
 
 def potential(image: FloatArray, mean: float, sigma: float) -> FloatArray:
@@ -39,7 +40,8 @@ def dual_front(image: FloatArray, mask: BoolArray, levels: Levels, *, active_wid
     peaks, values = np.sort(levels), image[mask]
     ranks, active = np.zeros(image.shape, np.uint8), np.zeros(image.shape, bool)
     for darker, brighter in ((peaks[0], peaks[1]), (peaks[1], peaks[2])):
-        centre = trough(values, darker, brighter)
+        middle, leeway = (darker + brighter) / 2, _LEEWAY * (brighter - darker)
+        centre = np.clip(trough(values, darker, brighter), middle - leeway, middle + leeway)
         ranks += image > centre
         active |= mask & (np.abs(image - centre) < active_width * (brighter - darker) / 2)
     seeds = np.where(mask & ~active, order.astype(np.uint8)[ranks] + 1, 0)

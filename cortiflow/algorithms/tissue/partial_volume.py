@@ -1,9 +1,8 @@
 """Tissue fractions: a voxel is pure, or a mixture of two tissues (Tohka et al. 2004)."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import VENTRICLES, WHITE_MATTER, Label, among
@@ -43,13 +42,14 @@ def unmix_cortex_from_fluid(
     fractions[:, outer] = grey[outer], np.zeros(np.count_nonzero(outer)), 1 - grey[outer]
 
 
-def on_the_cortexs_scale(
-    image: FloatArray, labels: IntArray, centroids: Mapping[int, float], levels: Levels
-) -> FloatArray:
+def on_the_cortexs_scale(image: FloatArray, model: HeadModel | None) -> FloatArray:
     """Move each structure's own grey and white level onto those of the cerebrum.
 
     Myelin brightens the grey of the nuclei, and cells darken the white of the brainstem.
     """
+    if not model:
+        return image
+    levels, centroids = model.levels, {label: own[0] for label, own in model.centroids.items()}
     contrast, greys, whites = levels[WM] - levels[GM], np.zeros(256, np.float32), np.ones(256, np.float32)
     for label, (grey, white) in _OWN_LEVELS.items():
         greys[label] = np.clip((centroids[grey] - levels[GM]) / (contrast + 1e-9), 0, _MOST_SHIFT)
@@ -62,7 +62,7 @@ def on_the_cortexs_scale(
         moved.put(deep, np.maximum(whiteness.take(deep) - grey, 0) / (white - grey))
         return np.where(whiteness > 0, moved * np.float32(contrast) + np.float32(levels[GM]), values)
 
-    return voxelwise(evened, image, labels)
+    return voxelwise(evened, image, model.labelling.labels)
 
 
 def hard_labels(fractions: FloatArray) -> IntArray:

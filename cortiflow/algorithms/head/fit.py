@@ -23,10 +23,10 @@ from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import box_variance, gaussian
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import scaling
-from cortiflow.algorithms.structures.labels import Label
+from cortiflow.algorithms.structures.labels import BRAIN, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
-LEVELS = (Level(4, 4, 8.0, 3.0, 3.0), Level(2, 12, 4.5, 1.7, 5.0))
+LEVELS = (Level(4, 16, 16.0, 4.0, 1.0), Level(2, 12, 4.5, 1.7, 5.0))
 _STEPS_A_ROUND = 4
 RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
@@ -52,11 +52,10 @@ def fit_head(
     pose: Pose,
     atlas: Atlas,
     ignored: BoolArray | None = None,
-    *,
-    levels: tuple[Level, ...] = LEVELS,
     smoothness_mm: float = 20.0,
     max_iterations: int = 100,
     slices_mm: Sequence[float] = (),
+    levels: tuple[Level, ...] = LEVELS,
 ) -> HeadFit:
     """Fit to the scans `flats * roughs` (contrasts, x, y, z), from a first `pose`, which expects the `brain`."""
     spacing, classes = spacing_of(affine), None
@@ -78,12 +77,13 @@ def fit_head(
         stride = max(1, round(level.stride_mm / max(spacing)))
         every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
         pose = pose.on(grid, brain[every].shape)
-        used = dilate(brain[every], RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
+        placed = PlacedAtlas.at(atlas, pose.points)
+        expected, deep_white = placed.prior(*BRAIN) > 0.5, _deep_white(placed)
+        used = dilate(expected, RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
         used &= True if ignored is None else ~ignored[every]
-        pure = (purity(every) * (brain[every] & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
-        deep_white = _deep_white(PlacedAtlas.at(atlas, pose.points, used))
+        pure = (purity(every) * (expected & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
         for gain in gains:
-            gain.sample(stride, brain[every])
+            gain.sample(stride, expected)
         for step in range(level.steps):
             if step % _STEPS_A_ROUND == 0:
                 entries = pose.entries(atlas, used)
@@ -101,7 +101,7 @@ def fit_head(
             break
     assert classes
     likelihoods = sum_of_slots(classes.densities[coded()[used][:, None], entries[:, 0]] * priors_of(entries)) / 255
-    misfit = float(np.mean(likelihoods[brain[every][used]] < _UNEXPLAINED))
+    misfit = float(np.mean(likelihoods[expected[used]] < _UNEXPLAINED))
     return HeadFit(pose, bins, classes, np.stack([gain.everywhere() for gain in gains]), misfit, converged)
 
 

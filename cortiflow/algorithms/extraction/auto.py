@@ -7,18 +7,20 @@ from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.numerics.morphology import dilate, erode, largest_component
 from cortiflow.algorithms.structures.labels import BRAIN, Label, among
 from cortiflow.algorithms.tissue.levels import nearest_level
-from cortiflow.algorithms.types import CSF, BoolArray, Spacing
+from cortiflow.algorithms.types import CSF, GM, BoolArray, Spacing
 
 _CERTAIN_MM = 3.0  # within the atlas's brain; deeper all is brain, lesions too
-_MARGIN_MM = (1.0, 1.5)  # a slice, within these limits, for the voxels that hold less tissue
+_MARGIN_MM = (1.0, 1.5)  # a slice, within these limits, for the mixed voxels of the pial surface
 
 
 def auto(model: HeadModel, spacing: Spacing, *, reach_mm: float = 3.0, bridge_mm: float = 2.5) -> BoolArray:
     """The brain mask: within `reach_mm` of the atlas's brain, and cut at necks of radius `bridge_mm`."""
-    found = model.labelling
-    # The atlas's CSF claims mixed voxels of the pial surface, though most of each is tissue.
-    mixed = (found.labels == Label.CSF) & (nearest_level(model.corrected[0], model.levels) != CSF)
-    tissue = (among(found.labels, *BRAIN) | mixed) & dilate(found.brain, reach_mm, spacing)
+    found, margin_mm = model.labelling, _MARGIN_MM[0]
+    tissue = among(found.labels, *BRAIN)
+    if model.levels[CSF] < model.levels[GM]:  # bright fluid that is mixed with bone would pass for tissue
+        tissue |= (found.labels == Label.CSF) & (nearest_level(model.corrected[0], model.levels) != CSF)
+        margin_mm = float(np.clip(model.slice_mm, *_MARGIN_MM))
+    tissue &= dilate(found.brain, reach_mm, spacing)
     tissue |= erode(found.brain, _CERTAIN_MM, spacing)
     tissue &= dilate(largest_component(erode(tissue, bridge_mm, spacing)), bridge_mm + 1, spacing)
-    return envelope(largest_component(tissue), spacing, margin_mm=float(np.clip(model.slice_mm, *_MARGIN_MM)))
+    return envelope(largest_component(tissue), spacing, margin_mm=margin_mm)

@@ -12,7 +12,13 @@ from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import Label, with_sides
-from cortiflow.algorithms.structures.segmentation import agreeing_fractions, as_t1w, brightness_of, structures_of
+from cortiflow.algorithms.structures.segmentation import (
+    agreeing_fractions,
+    as_t1w,
+    brightness_of,
+    structures_of,
+    without_stray_ventricles,
+)
 from cortiflow.algorithms.structures.volumes import out_of_view, under_lesion
 from cortiflow.algorithms.tissue.partial_volume import occupied_by
 from cortiflow.algorithms.types import DARK_FLUID, GM, WM, BoolArray, FloatArray
@@ -81,6 +87,7 @@ class SegmentStructures(Step):
         found = model.labelling
         if isdefined(inputs.labels_file):
             found = unstacked(volumes.read(inputs.labels_file, grid, labels=True))
+        found = without_stray_ventricles(found)
         labels = structures_of(found, fractions, volumes.read_mask(inputs.lesions_file, grid))
         numbers = with_sides(labels, found.right)
         cut = out_of_view(load_atlas(), warp, scan.grid.shape, scan.grid.affine, inputs.coverage)
@@ -99,7 +106,7 @@ class SegmentStructures(Step):
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
             "brightness_file": volumes.write(folder / "brightness.nii.gz", brightness, grid, step=1 / 200),
             "fractions_file": volumes.write_fractions(
-                folder / "fractions.nii.gz", agreeing_fractions(fractions, labels), grid
+                folder / "fractions.nii.gz", agreeing_fractions(fractions, found.labels), grid
             ),
             "unmeasured": unmeasured,
         }

@@ -26,7 +26,7 @@ from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.structures.labels import BRAIN, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
-LEVELS = (Level(4, 16, 16.0, 4.0, 1.0), Level(2, 12, 4.5, 1.7, 5.0))
+LEVELS = (Level(4, 16, 16.0, 4.0, 1.0), Level(2, 16, 4.5, 1.7, 3.0))
 _STEPS_A_ROUND = 4
 RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed

@@ -1,5 +1,7 @@
 """The published structures: the labels of the head's model, in agreement with the tissue classes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cortiflow.algorithms.head.labelling import Labelling
@@ -8,7 +10,7 @@ from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, NUCLEI, VENTRICLES, Label, among
 from cortiflow.algorithms.structures.volumes import FLUID_LEVEL
 from cortiflow.algorithms.tissue.levels import Levels
-from cortiflow.algorithms.tissue.partial_volume import hard_labels
+from cortiflow.algorithms.tissue.partial_volume import hard_labels, occupied_by
 from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray
 
 _MAJORITY = 0.52  # of a fraction, still when it is stored in 8 bits
@@ -16,14 +18,17 @@ _GREY_LEVEL = 0.7
 _BRIGHTEST = 1.12  # vessels are cut off here
 
 
+def without_stray_ventricles(model: Labelling) -> Labelling:
+    """Fluid that no ventricle is open to, such as a lacune, is left to the tissue classes as white matter is."""
+    joined = connected_to(among(model.labels, *VENTRICLES, Label.PLEXUS), among(model.expected, *VENTRICLES), 26)
+    stray = among(model.labels, Label.VENTRICLE, Label.HORN) & ~joined
+    return replace(model, labels=np.where(stray, np.uint8(Label.WHITE), model.labels))
+
+
 def structures_of(model: Labelling, fractions: FloatArray, lesions: BoolArray) -> IntArray:
     """Labels without sides. Cortex and white matter fold in their own way, so the tissue classes tell them."""
     labels, tissues = model.labels, hard_labels(fractions)
-    ventricles = among(labels, *VENTRICLES, Label.PLEXUS)
-    apart = among(labels, Label.VENTRICLE, Label.HORN) & ~connected_to(
-        ventricles, among(model.expected, *VENTRICLES), 26
-    )
-    folded = apart | among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION)
+    folded = among(labels, Label.WHITE, Label.CAPSULE, Label.CORTEX, Label.LESION)
     found = np.where(folded, (tissues != CSF + 1) * np.uint8(Label.WHITE), labels) * (tissues > 0)
     found[folded & (tissues == GM + 1) & (model.cortical | (labels == Label.CORTEX))] = Label.CORTEX
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
@@ -54,10 +59,10 @@ def brightness_of(corrected: FloatArray, levels: Levels, fractions: FloatArray, 
 
 
 def agreeing_fractions(fractions: FloatArray, labels: IntArray) -> FloatArray:
-    """The fractions with each nucleus as GM and each ventricle as CSF. `labels` have no sides."""
+    """The fractions with each nucleus as GM and each ventricle as CSF. `labels` are the model's."""
     flat = fractions.reshape(3, -1).copy()
     for group, tissue in ((NUCLEI, GM), (VENTRICLES, CSF)):
-        own = np.flatnonzero(among(labels, *group))
+        own = np.flatnonzero(among(labels, *group) & occupied_by(fractions))
         shares = flat[:, own]
         if tissue == GM:
             shares[GM], shares[WM] = shares[GM] + shares[WM], 0

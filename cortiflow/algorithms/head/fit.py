@@ -76,6 +76,7 @@ def fit_head(
     for level in levels:
         stride = max(1, round(level.stride_mm / max(spacing)))
         every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
+        caution = level.caution * max(1.0, bins.slices_mm[0] / level.stride_mm)  # samples of one slice say the same
         pose = pose.on(grid, brain[every].shape)
         placed = PlacedAtlas.at(atlas, pose.points)
         expected, deep_white = placed.prior(*BRAIN) > 0.5, _deep_white(placed)
@@ -92,7 +93,7 @@ def fit_head(
                 assert classes
                 codes, densities = coded(), classes.for_the_pose()
                 codes *= ~(deep_white & classes.looks_grey().take(codes))  # lesions would draw the caudate out
-            pose = pose.stepped(atlas, codes, densities, level)
+            pose = pose.stepped(atlas, codes, densities, level._replace(caution=caution))
 
     entries, converged = pose.entries(atlas, used), False
     for _ in range(max_iterations):

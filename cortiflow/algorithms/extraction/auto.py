@@ -14,12 +14,17 @@ _MARGIN_MM = (1.0, 1.5)  # a slice, within these limits, for the mixed voxels of
 
 
 def auto(model: HeadModel, spacing: Spacing, *, reach_mm: float = 3.0, bridge_mm: float = 2.5) -> BoolArray:
-    """The brain mask: within `reach_mm` of the atlas's brain, and cut at necks of radius `bridge_mm`."""
+    """The brain mask: within `reach_mm` of the atlas's brain, and cut at necks of radius `bridge_mm`.
+
+    The atlas's CSF claims voxels of the pial surface that are mostly tissue, so their brightness wins them back.
+    """
     found, margin_mm = model.labelling, _MARGIN_MM[0]
-    tissue = among(found.labels, *BRAIN)
-    if model.levels[CSF] < model.levels[GM]:  # bright fluid that is mixed with bone would pass for tissue
-        tissue |= (found.labels == Label.CSF) & (nearest_level(model.corrected[0], model.levels) != CSF)
+    tissue, solid = among(found.labels, *BRAIN), nearest_level(model.corrected[0], model.levels) != CSF
+    if model.levels[CSF] < model.levels[GM]:
+        tissue |= solid & (found.labels == Label.CSF)
         margin_mm = float(np.clip(model.slice_mm, *_MARGIN_MM))
+    elif model.slice_mm <= _MARGIN_MM[1]:  # bright fluid that is mixed with bone would pass for tissue
+        tissue |= solid & among(found.labels, Label.CSF, Label.SOFT) & dilate(tissue, max(spacing), spacing)
     tissue &= dilate(found.brain, reach_mm, spacing)
     tissue |= erode(found.brain, _CERTAIN_MM, spacing)
     tissue &= dilate(largest_component(erode(tissue, bridge_mm, spacing)), bridge_mm + 1, spacing)

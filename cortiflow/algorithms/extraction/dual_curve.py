@@ -23,6 +23,7 @@ _DARKEST_FLANK = 0.5  # of the median; a curve that reaches lower has fitted the
 _UPPER = 1.15  # of the right peak, at least
 _VISIBLE_FLUID = 1.1  # of the right peak, in T2w and PDw
 _REGAINED_MM = 3.0  # erosion rounds off gyri for good, so the refinement may win back what lies so near
+_REGAINED_WITHIN_MM = 7.0  # where an expected brain keeps it from the scalp; atrophy thins whole gyri
 _REFINING_MM = 2.0  # section II.4 erodes once or twice
 _EXTRA_EROSION_MM = 4
 
@@ -65,7 +66,8 @@ def dual_curve(
         steps = int(np.ceil(erosion_mm))
         for step in range(1, steps):
             tissue &= with_fluid(erode(tissue, erosion_mm * step / steps, spacing))
-    nearby = dilate(_detach(tissue, head, erosion_mm, spacing), _REGAINED_MM, spacing)
+    regained_mm = _REGAINED_MM if expected is None else _REGAINED_WITHIN_MM
+    nearby = dilate(_detach(tissue, head, erosion_mm, spacing), regained_mm, spacing)
     curves = fit_curves(image[nearby & counted], contrast)
     refined = within_skull(nearby, expected, spacing) & (image >= curves.lower) & (image <= curves.upper)
     return envelope(largest_body(refined, _REFINING_MM, spacing), spacing), curves

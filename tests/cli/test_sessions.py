@@ -57,6 +57,16 @@ def test_the_sessions_share_their_mesh_regions_and_cranium(joint):
     assert "Change in thickness" in (joint / "out/sub-a.html").read_text()
 
 
+@pytest.mark.thorough
+def test_the_sessions_share_their_warp(joint, tmp_path):
+    study, space = shutil.copytree(joint, tmp_path / "study"), "MNI152NLin2009aSym"
+    words = ("--longitudinal", "--participant-label", "b", "--output-spaces", space, *SMALL)
+    assert cortiflow(study / "bids", study / "out", "participant", *words).returncode == 0
+    stems = (f"{study}/out/{session('b', name)}".removesuffix("T1w.nii") for name in (1, 2))
+    one, two = (voxels(f"{stem}space-{space}_dseg.nii.gz") == 2 for stem in stems)
+    assert dice(one, two) > 0.93
+
+
 def test_no_session_is_favoured(joint):
     for one, other in ((1, 2), (2, 1)):
         assert (

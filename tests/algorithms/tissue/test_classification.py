@@ -4,7 +4,7 @@ import pytest
 from cortiflow.algorithms.numerics.diffusion import perona_malik
 from cortiflow.algorithms.simulation import simulate_head
 from cortiflow.algorithms.tissue.classification import classify_afcm, classify_dual_front
-from cortiflow.algorithms.tissue.dual_front import trough
+from cortiflow.algorithms.tissue.dual_front import dual_front, trough
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
 from cortiflow.algorithms.tissue.seeds import apply_seeds
 from cortiflow.algorithms.types import GM, WM
@@ -47,6 +47,15 @@ def test_the_trough_lies_where_two_classes_cross():
     rng = np.random.default_rng(0)
     values = np.concatenate([rng.normal(0, 0.2, 400_000), rng.normal(1, 0.1, 200_000)])
     assert trough(values, 0, 1) == pytest.approx(0.62, abs=0.05)
+
+
+def test_a_low_peak_does_not_draw_the_border_far_from_the_middle():
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.normal(0, 0.3, 60_000), rng.normal(1, 0.1, 4000)])
+    assert trough(values, 0, 1) > 0.68
+    image = np.sort(values).reshape(40, 40, 40).astype(np.float32)
+    labels = dual_front(image, np.ones(image.shape, bool), (0, 1, -1), active_width=0)
+    assert image[labels == WM + 1].min() == pytest.approx(0.65, abs=0.01)
 
 
 def test_diffusion_smooths_noise_and_keeps_an_edge():

@@ -63,8 +63,15 @@ def test_the_sessions_share_their_warp(joint, tmp_path):
     words = ("--longitudinal", "--participant-label", "b", "--output-spaces", space, *SMALL)
     assert cortiflow(study / "bids", study / "out", "participant", *words).returncode == 0
     stems = (f"{study}/out/{session('b', name)}".removesuffix("T1w.nii") for name in (1, 2))
-    one, two = (voxels(f"{stem}space-{space}_dseg.nii.gz") == 2 for stem in stems)
-    assert dice(one, two) > 0.93
+    fields = [nb.load(f"{stem}from-T1w_to-{space}_mode-image_xfm.nii.gz") for stem in stems]
+    grid = nb.affines.apply_affine(fields[0].affine, np.argwhere(np.ones(fields[0].shape[:3]))) * [-1, -1, 1]  # LPS
+    one, two = (grid + field.get_fdata().reshape(-1, 3) for field in fields)
+
+    def bend_mm(source, target):
+        design = np.column_stack([source, np.ones(len(source))])
+        return np.abs(design @ np.linalg.lstsq(design, target)[0] - target).max()
+
+    assert bend_mm(one, two) < 0.1 < 1 < bend_mm(grid, one)
 
 
 def test_no_session_is_favoured(joint):

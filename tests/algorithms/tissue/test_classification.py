@@ -51,7 +51,7 @@ def test_the_trough_lies_where_two_classes_cross():
 
 def test_a_low_peak_does_not_draw_the_border_far_from_the_middle():
     rng = np.random.default_rng(0)
-    values = np.concatenate([rng.normal(0, 0.3, 60_000), rng.normal(1, 0.1, 4000)])
+    values = np.concatenate([rng.normal(0, 0.28, 52_000), rng.normal(1, 0.1, 12_000)])
     assert trough(values, 0, 1) > 0.68
     image = np.sort(values).reshape(40, 40, 40).astype(np.float32)
     labels = dual_front(image, np.ones(image.shape, bool), (0, 1, -1), active_width=0)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.bias.spline import bell
+from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, priors_of, sum_of_slots
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.classes import Classes, learn, memberships
@@ -26,8 +27,9 @@ from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.structures.labels import BRAIN, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
-LEVELS = (Level(4, 16, 16.0, 4.0, 1.0), Level(2, 16, 4.5, 1.7, 3.0))
+LEVELS = (Level(4, 32, 12.0, 3.0, 1.0), Level(2, 16, 4.5, 1.7, 3.0))
 _STEPS_A_ROUND = 4
+_PULL_MM = 4.0  # around the brain. What lies further out must not draw it there: a skull can be as grey as cortex
 RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
 _UNEXPLAINED = 0.1  # a density; a class has 3 to 10 at its centroid
@@ -83,6 +85,7 @@ def fit_head(
         used = dilate(expected, RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
         used &= True if ignored is None else ~ignored[every]
         pure = (purity(every) * (expected & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
+        pulling = envelope(expected, spacing_of(grid), margin_mm=_PULL_MM)
         for gain in gains:
             gain.sample(stride, expected)
         for step in range(level.steps):
@@ -92,7 +95,7 @@ def fit_head(
                     classes, _ = alternate(classes, placed=level is not levels[0])
                 assert classes
                 codes, densities = coded(), classes.for_the_pose()
-                codes *= ~(deep_white & classes.looks_grey().take(codes))  # lesions would draw the caudate out
+                codes *= pulling & ~(deep_white & classes.looks_grey().take(codes))  # lesions draw the caudate out
             pose = pose.stepped(atlas, codes, densities, level._replace(caution=caution))
 
     entries, converged = pose.entries(atlas, used), False

@@ -8,7 +8,6 @@ import numpy as np
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, scaling
-from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 _OVERSHOOT = 1.5  # smoothing shortens each step
@@ -32,8 +31,8 @@ class Pose:
     displacement: FloatArray  # (3, x, y, z) in the template's millimetres
 
     @classmethod
-    def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float = 0.0) -> "Pose":
-        """From the `points` (3, x, y, z) at which a grid's voxels lie in the template. Stiffening blurs them."""
+    def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float) -> "Pose":
+        """From the `points` (3, x, y, z) at which a grid's voxels lie in the template, without their detail."""
         few = points[:, ::4, ::4, ::4]
         places = grid_points(affine @ scaling(4.0), few.shape[1:]).reshape(3, -1)
         to_template = np.eye(4)
@@ -43,10 +42,6 @@ class Pose:
 
     def on(self, affine: Affine, shape: Shape) -> "Pose":
         return Pose(affine, self.to_scan, resample(self.displacement, np.linalg.inv(self.affine) @ affine, shape))
-
-    @property
-    def warp(self) -> Warp:
-        return Warp(self.to_scan, self.displacement, np.linalg.inv(self.to_scan) @ self.affine)
 
     @property
     def points(self) -> FloatArray:

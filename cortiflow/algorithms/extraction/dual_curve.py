@@ -23,7 +23,7 @@ _DARKEST_FLANK = 0.5  # of the median; a curve that reaches lower has fitted the
 _UPPER = 1.15  # of the right peak, at least
 _VISIBLE_FLUID = 1.1  # of the right peak, in T2w and PDw
 _REGAINED_MM = 3.0  # erosion rounds off gyri for good, so the refinement may win back what lies so near
-_REGAINED_WITHIN_MM = 7.0  # where an expected brain keeps it from the scalp; atrophy thins whole gyri
+_REGAINED_WITHIN_MM = 5.0  # where an expected brain keeps it from the scalp; atrophy thins whole gyri
 _REFINING_MM = 2.0  # section II.4 erodes once or twice
 _EXTRA_EROSION_MM = 4
 

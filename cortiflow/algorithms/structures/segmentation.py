@@ -60,9 +60,9 @@ def brightness_of(corrected: FloatArray, levels: Levels, fractions: FloatArray, 
 
 def agreeing_fractions(fractions: FloatArray, labels: IntArray) -> FloatArray:
     """The fractions with each nucleus as GM and each ventricle as CSF. `labels` are the model's."""
-    flat = fractions.reshape(3, -1).copy()
+    flat, brain = fractions.reshape(3, -1).copy(), occupied_by(fractions)
     for group, tissue in ((NUCLEI, GM), (VENTRICLES, CSF)):
-        own = np.flatnonzero(among(labels, *group) & occupied_by(fractions))
+        own = np.flatnonzero(among(labels, *group) & brain)
         shares = flat[:, own]
         if tissue == GM:
             shares[GM], shares[WM] = shares[GM] + shares[WM], 0

@@ -8,7 +8,7 @@ from cortiflow.algorithms.types import Affine, FloatArray, Shape
 
 @dataclass(frozen=True)
 class Template:
-    """The standard space. Its tissue maps are registered to a scan, and so give the atlas its first pose."""
+    """The standard space. Its tissue maps are registered affinely to a scan, and so give the atlas its first pose."""
 
     tissues: FloatArray  # (3, x, y, z): the probabilities of GM, WM and CSF
     affine: Affine

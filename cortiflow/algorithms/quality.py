@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.head.placed import PlacedAtlas
-from cortiflow.algorithms.numerics.filters import box_mean
+from cortiflow.algorithms.head.pose import Pose
+from cortiflow.algorithms.numerics.filters import box_mean, gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, erode
-from cortiflow.algorithms.numerics.sampling import sample
+from cortiflow.algorithms.numerics.sampling import sample, scaling, transform
+from cortiflow.algorithms.registration.template_head import GRID_MM, detail_correlation
 from cortiflow.algorithms.structures.labels import BRAIN, GREY_MATTER, Label
-from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray, IntArray, Spacing, volume_ml
+from cortiflow.algorithms.types import GM, WM, Affine, BoolArray, FloatArray, IntArray, Spacing, spacing_of, volume_ml
 
 _SURE_MM = 5.0  # from the atlas's outline; registration is better than that
+_FIT_BLUR_MM = 2.7  # the pose does not follow single gyri
 _AIR_MM = 30.0  # from the brain: beyond skull, scalp and ears
 _FEWEST_VOXELS = 100
 _BLANK = 1e-3  # of the bright end
@@ -64,6 +68,19 @@ def bright_matter(corrected: FloatArray, fractions: FloatArray, spacing: Spacing
         return {}
     bright = corrected > _FAR_BRIGHTER * np.median(white)
     return {"bright_ml": volume_ml(bright & (fractions.sum(axis=0) > 0), spacing)}
+
+
+def template_fit(model: HeadModel, pose: Pose, affine: Affine, template: Template) -> float:
+    """How the scan's detail correlates with that of the template, in this pose and with the scan's tissue levels."""
+    stride = max(1, round(GRID_MM / max(spacing_of(affine))))
+    scan, grid = gaussian(model.corrected[0], _FIT_BLUR_MM, spacing_of(affine), stride), affine @ scaling(stride)
+    voxels = transform(np.linalg.inv(template.affine), pose.points_of(grid, scan.shape))
+    painted = sample(np.einsum("c,cxyz->xyz", np.array(model.levels, np.float32), template.tissues), voxels)
+    brain = model.labelling.brain[::stride, ::stride, ::stride]
+    typical = gaussian(
+        painted, np.sqrt(_FIT_BLUR_MM**2 - 1), spacing_of(grid)
+    )  # an average of heads is blurred already
+    return detail_correlation(scan, typical, brain, brain, spacing_of(grid))
 
 
 def cut_area(model: HeadModel, spacing: Spacing) -> float:

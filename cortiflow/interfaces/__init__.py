@@ -3,7 +3,7 @@
 They work in any workflow. The main image sets the grid; other inputs are resampled to it.
 """
 
-from cortiflow.interfaces.alignment import AlignTemplate, CarryAlignment
+from cortiflow.interfaces.alignment import AlignTemplate, CarryAlignment, RefineWarp
 from cortiflow.interfaces.aseg import ExportStructures
 from cortiflow.interfaces.checks import CheckCortex, RequireBrain
 from cortiflow.interfaces.conform import Conform
@@ -74,6 +74,7 @@ __all__ = [
     "Overlap",
     "Parcellate",
     "ParcellateSphere",
+    "RefineWarp",
     "RegisterSphere",
     "RequireBrain",
     "ReviewCortex",

@@ -1,27 +1,33 @@
 """Registration of the template."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import traits
 
-from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, field_of_view
+from cortiflow.algorithms.registration.cortical import refined_in_cortex
 from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
+from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
+from cortiflow.formats.head_models import read_model
 from cortiflow.interfaces.base import (
     Step,
-    StepOutputSpec,
     input_file,
-    output_file,
 )
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
+from cortiflow.interfaces.model import FitHead
 from cortiflow.interfaces.specs import (
     ContrastInputSpec,
+    PlacementOutputSpec,
     PoseInputSpec,
     WarpInputSpec,
+    WarpOutputSpec,
     read_warp,
+    write_placement,
+    write_warp,
 )
 from cortiflow.template import load_template
 
@@ -29,48 +35,62 @@ from cortiflow.template import load_template
 class AlignTemplateInputSpec(ContrastInputSpec, LesionInputSpec):
     in_file = input_file("a conformed head or stripped brain")
     corner_mm = traits.List(traits.Float, [0.0, 0.0, 0.0], usedefault=True, desc="from Conform")
+    deform = traits.Bool(True, usedefault=True, desc="also fit the atlas's pose; needless if FitHead follows")
 
 
-class AlignTemplateOutputSpec(StepOutputSpec):
-    priors_file = output_file("around the brain, where every second voxel lies in the template and its atlas, in mm")
-    affine_file = output_file("a 4 x 4 text matrix, from the template's RAS millimetres to the scan's")
-    displacement_file = output_file("millimetres to add after the inverse of the affine")
+class AlignTemplateOutputSpec(PlacementOutputSpec):
     coverage = traits.Float(desc="the share of the cerebrum that is in the field of view")
     objection = traits.Str(desc="why this is no brain of the named contrast; empty if it is one")
 
 
 class AlignTemplate(Step):
-    """Register the MNI152 template to a scan: affinely, then deformably."""
+    """Register the MNI152 template to a scan: affinely, and then as FitHead deforms it."""
 
     input_spec = AlignTemplateInputSpec
     output_spec = AlignTemplateOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
         grid, template = volumes.grid_of(self.inputs.in_file), load_template()
-        image, lesion = volumes.read(self.inputs.in_file), read_lesion(self.inputs, grid)
-        alignment = align_persistently(image, grid.affine, template, self.inputs.contrast, lesion)
-        found = _carried(alignment, template, grid, folder)
-        if (cause := objection(alignment, self.inputs.contrast)).startswith("no brain"):
-            found["measures"]["template_fit"] = alignment.likeness  # the deformation makes anything fit
+        alignment = align_persistently(volumes.read(self.inputs.in_file), grid.affine, template, self.inputs.contrast)
+        warp = Warp(alignment.to_scan, np.zeros((3, 2, 2, 2), np.float32), np.eye(4))
+        found, cause = _placed(alignment, warp, grid, folder), objection(alignment, self.inputs.contrast)
+        if cause.startswith("no brain"):
+            found["measures"]["template_fit"] = alignment.likeness  # a deformation would make anything fit
+        elif self.inputs.deform:
+            given = {name: getattr(self.inputs, name) for name in ("in_file", "lesion_file")}
+            fitted = FitHead(priors_file=found["priors_file"], **given).compute(folder)
+            found["measures"]["template_fit"] = fitted["measures"]["template_fit"]
+            found |= {name: fitted[name] for name in ("priors_file", "affine_file", "displacement_file")}
         space = in_template_space(alignment, np.array(self.inputs.corner_mm))
         return found | {"objection": cause, "flags": doubts(alignment, self.inputs.contrast) | space}
 
 
-def _carried(alignment: Alignment, template: Template, grid: volumes.Grid, folder: Path) -> dict[str, Any]:
-    grid = grid.cropped(brain_box(alignment, template, grid.affine, grid.shape)).every(2)
-    points = alignment.template_points(grid.affine, grid.shape)
-    np.savetxt(folder / "affine.txt", alignment.to_scan)
-    field_grid = volumes.Grid(alignment.displacement.shape[1:], alignment.displacement_affine)
-    return {
-        "priors_file": volumes.write(folder / "priors.nii.gz", points, grid, step=1 / 128, kind=np.int16),
-        "affine_file": str(folder / "affine.txt"),
-        "displacement_file": volumes.write(
-            folder / "displacement.nii", alignment.displacement, field_grid, step=1 / 512, kind=np.int16
-        ),
+def _placed(alignment: Alignment, warp: Warp, grid: volumes.Grid, folder: Path) -> dict[str, Any]:
+    box = brain_box(alignment, load_template(), grid.affine, grid.shape)
+    return write_placement(folder, warp, grid.cropped(box).every(2)) | {
         "coverage": alignment.coverage,
-        "measures": {"template_fit": alignment.fit, "coverage": alignment.coverage},
-        "details": {"template": "MNI152NLin2009aSym", "fit": round(alignment.fit, 3)},
+        "measures": {"coverage": alignment.coverage},
+        "details": {"template": "MNI152NLin2009aSym", "fit": round(alignment.likeness, 3)},
     }
+
+
+class RefineWarpInputSpec(WarpInputSpec, LesionInputSpec):
+    model_file = input_file("from FitHead")
+
+
+class RefineWarp(Step):
+    """Let the warp follow the template's gyri, for volumes in a standard space and atlases that lie there."""
+
+    input_spec = RefineWarpInputSpec
+    output_spec = WarpOutputSpec
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        model, grid = read_model(self.inputs.model_file)
+        lesion = read_lesion(self.inputs, grid)
+        usable = np.ones(grid.shape, bool) if lesion is None else ~lesion
+        return write_warp(
+            folder, refined_in_cortex(read_warp(self.inputs), model, grid.affine, load_template(), usable)
+        )
 
 
 class CarryAlignmentInputSpec(WarpInputSpec, PoseInputSpec, ContrastInputSpec):
@@ -87,14 +107,10 @@ class CarryAlignment(Step):
     output_spec = AlignTemplateOutputSpec
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        grid, image, warp = (
-            volumes.grid_of(self.inputs.in_file),
-            volumes.read(self.inputs.in_file),
-            read_warp(self.inputs),
-        )
-        to_scan, fit = np.array(self.inputs.pose) @ warp.to_scan, self.inputs.fit
-        seen = field_of_view(image, grid.affine, template := load_template(), to_scan)
-        contrast = self.inputs.contrast
-        alignment = Alignment(to_scan, warp.displacement, warp.displacement_affine, fit, fit, contrast, *seen)
-        flags = doubts(alignment, contrast) | self.inputs.doubts
-        return _carried(alignment, template, grid, folder) | {"objection": "", "flags": flags}
+        inputs, grid, warp = self.inputs, volumes.grid_of(self.inputs.in_file), read_warp(self.inputs)
+        warp = replace(warp, to_scan=np.array(inputs.pose) @ warp.to_scan)
+        seen = field_of_view(volumes.read(inputs.in_file), grid.affine, load_template(), warp.to_scan)
+        alignment = Alignment(warp.to_scan, inputs.fit, inputs.contrast, *seen)
+        found = _placed(alignment, warp, grid, folder)
+        found["measures"]["template_fit"] = inputs.fit
+        return found | {"objection": "", "flags": doubts(alignment, inputs.contrast) | inputs.doubts}

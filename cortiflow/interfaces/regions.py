@@ -38,6 +38,7 @@ class RegionsInputSpec(ScanInputSpec, SheetsInputSpec):
 
 
 class ParcellateInputSpec(RegionsInputSpec, WarpInputSpec):
+    fine_displacement_file = input_file("from RefineWarp, in place of the other", mandatory=False)
     atlas_file = input_file("a label volume in MNI space")
     names_file = input_file("its table, with the columns index and name")
 
@@ -54,7 +55,7 @@ class Parcellate(Step):
     aside = True
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        sheets, warp = read_sheets(self.inputs.sheets_file), read_warp(self.inputs)
+        sheets, warp = read_sheets(self.inputs.sheets_file), read_warp(self.inputs, self.inputs.fine_displacement_file)
         atlas = read_atlas(Path(self.inputs.atlas_file), Path(self.inputs.names_file))
         labels = {
             hemi: label_vertices(

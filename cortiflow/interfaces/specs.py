@@ -1,5 +1,6 @@
 """The inputs and outputs that several interfaces share. A spec inherits those that it needs."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class ConformedInputSpec(StepInputSpec):
 
 
 class PriorsInputSpec(StepInputSpec):
-    priors_file = input_file("from AlignTemplate")
+    priors_file = input_file("from AlignTemplate or FitHead")
 
 
 class NativeMaskInputSpec(StepInputSpec):
@@ -65,8 +66,8 @@ class RegisteredInputSpec(StepInputSpec):
 
 
 class WarpInputSpec(StepInputSpec):
-    affine_file = input_file("from AlignTemplate")
-    displacement_file = input_file("from AlignTemplate")
+    affine_file = input_file("from AlignTemplate or FitHead")
+    displacement_file = input_file("from AlignTemplate or FitHead")
 
 
 class PoseInputSpec(StepInputSpec):
@@ -77,8 +78,30 @@ class DerivativesOutputSpec(StepOutputSpec):
     derivatives = traits.List(output_file("named by its BIDS tail"))
 
 
-def read_warp(inputs: Any) -> Warp:
-    path = inputs.displacement_file
+class WarpOutputSpec(StepOutputSpec):
+    affine_file = output_file("a 4 x 4 text matrix, from the template's RAS millimetres to the scan's")
+    displacement_file = output_file("millimetres to add after the inverse of the affine")
+
+
+class PlacementOutputSpec(WarpOutputSpec):
+    priors_file = output_file("around the brain, where every second voxel lies in the template and its atlas, in mm")
+
+
+def write_warp(folder: Path, warp: Warp) -> dict[str, str]:
+    np.savetxt(folder / "affine.txt", warp.to_scan)
+    grid = volumes.Grid(warp.displacement.shape[1:], warp.displacement_affine)
+    field = volumes.write(folder / "displacement.nii", warp.displacement, grid, step=1 / 512, kind=np.int16)
+    return {"affine_file": str(folder / "affine.txt"), "displacement_file": field}
+
+
+def write_placement(folder: Path, warp: Warp, grid: volumes.Grid) -> dict[str, str]:
+    points = warp.template_points(grid.affine, grid.shape)
+    priors_file = volumes.write(folder / "priors.nii.gz", points, grid, step=1 / 128, kind=np.int16)
+    return write_warp(folder, warp) | {"priors_file": priors_file}
+
+
+def read_warp(inputs: Any, finer: str = "") -> Warp:
+    path = finer or inputs.displacement_file
     return Warp(np.loadtxt(inputs.affine_file), volumes.read(path), volumes.grid_of(path).affine)
 
 

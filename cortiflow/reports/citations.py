@@ -53,6 +53,7 @@ _SENTENCES = {
     "AlignTemplate": "The MNI152 2009a symmetric template (Fonov et al. 2011) was registered to it.",
     "CarryAlignment": "The MNI152 2009a symmetric template (Fonov et al. 2011) was registered to an unbiased template "
     "of the subject's {sessions} sessions (after Reuter et al. 2012).",
+    "RefineWarp": "That registration was refined in the cortex by the tissue fractions.",
     "AutoExtraction": "The brain was extracted by intensity and morphology within the outline of a registered atlas.",
     "DualCurveExtraction": "The brain was extracted by 3D morphology within the template's outline, with thresholds "
     "bounded by the peaks of two curves fitted to the histogram (after Cho et al.).",

@@ -9,7 +9,7 @@ from cortiflow.bids_specs.atlases import DESIKAN, AtlasFiles, find_atlas
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles
 from cortiflow.interfaces.parameters import tuned
 from cortiflow.settings import Parameters
-from cortiflow.workflows.wiring import EVIDENCE, GATE, SPHERE, SURFACES, WARP, fields, same
+from cortiflow.workflows.wiring import EVIDENCE, GATE, SPHERE, SURFACES, WARP, WARPS, fields, same
 
 
 def init_cortex_wf(
@@ -25,7 +25,7 @@ def init_cortex_wf(
 
     `spaces` are standard meshes beside fsaverage5.
     """
-    inputnode = fields("inputnode", "scan_file", "priors_file", "coverage", "native_mask_file", *EVIDENCE, *WARP)
+    inputnode = fields("inputnode", "scan_file", "priors_file", "coverage", "native_mask_file", *EVIDENCE, *WARPS)
     outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
     gate = Node(interfaces.CheckCortex(contrast=contrast), "check_cortex")
     fill = Node(interfaces.Fill(), "fill")
@@ -91,7 +91,7 @@ def measure_cortex(
             regions = Node(
                 interfaces.Parcellate(atlas=atlas.name, atlas_file=atlas.volume, names_file=atlas.table), name
             )
-            workflow.connect([(inputnode, regions, same(*WARP))])
+            workflow.connect([(inputnode, regions, same(*WARPS))])
         else:
             regions = Node(
                 interfaces.ParcellateSphere(atlas=atlas.name, left_file=atlas.left, right_file=atlas.right), name

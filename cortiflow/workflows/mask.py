@@ -27,7 +27,7 @@ def init_mask_wf(
     """From `scan_file` to the conformed image, the registered template, the model and the brain mask.
 
     `edits` are inputs of FinishMask. With a replacement among them, nothing is extracted. `alignment` takes the
-    place of AlignTemplate.
+    place of AlignTemplate, and the later stages keep its warp.
     """
     inputnode = inputnode_with_lesion("scan_file", lesion_file=lesion_file)
     outputnode = fields(
@@ -47,7 +47,7 @@ def init_mask_wf(
         interfaces.Conform(voxel_mm=voxel_mm, **given(second_inversion_file=second_inversion_file)), "conform"
     )
     flatten = Node(interfaces.Flatten(), "flatten")
-    align = Node(alignment or interfaces.AlignTemplate(contrast=contrast), "align")
+    align = Node(alignment or interfaces.AlignTemplate(contrast=contrast, deform=False), "align")
     model = Node(interfaces.FitHead(), "model")
     finish = Node(interfaces.FinishMask(**(edits or {})), "finish_mask")
 
@@ -65,12 +65,13 @@ def init_mask_wf(
         (conform, finish, [("out_file", "conformed_file")]),
         (conform, outputnode, [("out_file", "conformed_file"), ("slice_mm", "slice_mm")]),
         (flatten, outputnode, [("out_file", "flattened_file"), ("gain_file", "rough_gain_file")]),
-        (align, outputnode, same("priors_file", "coverage", *WARP)),
+        (align, outputnode, same("coverage")),
+        (align if alignment else model, outputnode, same("priors_file", *WARP)),
         (model, outputnode, same("model_file")),
         (finish, outputnode, same("mask_file", "native_mask_file")),
     ])  # fmt: skip
     if not alignment:
-        workflow.connect([(inputnode, align, same("lesion_file")), (conform, align, same("corner_mm"))])
+        workflow.connect([(conform, align, same("corner_mm"))])
     if "replacement_file" in (edits or {}):
         return workflow
 

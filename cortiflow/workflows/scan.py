@@ -7,7 +7,7 @@ from nipype import Node, Workflow
 
 from cortiflow import interfaces
 from cortiflow.algorithms.types import DARK_FLUID
-from cortiflow.bids_specs.atlases import find_atlases
+from cortiflow.bids_specs.atlases import AtlasFiles, find_atlases
 from cortiflow.bids_specs.edits import SEEDS, find_edit, label_edits, lesion_mask, lesion_masks_of_runs, mask_edits
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
@@ -50,7 +50,7 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
             scored["ribbon"] = (cortex, "native_ribbon_file")
         if structures:
             scored["aseg"] = (graph.add_exports(mask, tissue, structures, cortex, base), "labels_file")
-    graph.add_standard_spaces(mask, final, cortex)
+    graph.add_standard_spaces(mask, final, cortex, base)
     graph.add_scores(mask, scored)
     return graph.workflow
 
@@ -104,6 +104,16 @@ class _Graph:
         self._add_review(interfaces.ReviewMask(), "mask", mask, (mask, ("priors_file", "affine_file")))
         return mask
 
+    def _fine_warp(self, mask: Workflow, base: Base | None) -> Node:
+        """Only what lies in a volume space needs it."""
+        node = self.workflow.get_node("refine_warp")
+        if not node:
+            node = Node(base.refinement() if base else interfaces.RefineWarp(), "refine_warp")
+            if not base:
+                self._connect(mask, node, "model_file", *WARP)
+                self._connect(self._source, node, "lesion_file")
+        return node
+
     def add_tissue(self, mask: Workflow, *, export: bool) -> Workflow:
         tissue = init_tissue_wf(
             contrast=self._scan.suffix,
@@ -155,6 +165,8 @@ class _Graph:
         self._connect(self._source, cortex, "scan_file")
         self._connect(mask, cortex, "conformed_file", "coverage", "native_mask_file", *WARP)
         self._connect(tissue, cortex, "gain_file")
+        if any(isinstance(atlas, AtlasFiles) for atlas in atlases):
+            self._connect(self._fine_warp(mask, base), cortex, fine_displacement_file="displacement_file")
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
         others = [(mask, ("priors_file",)), (tissue, ("gain_file",))]
         if structures:
@@ -196,12 +208,15 @@ class _Graph:
             self._connect(subject, layers, "centre_mm")
         return export
 
-    def add_standard_spaces(self, mask: Workflow, tissue: Workflow | None, cortex: Workflow | None) -> None:
+    def add_standard_spaces(
+        self, mask: Workflow, tissue: Workflow | None, cortex: Workflow | None, base: Base | None
+    ) -> None:
         for space in (space for space in VOLUME_SPACES if space in self._settings.output_spaces):
             name = "to_template" if space == TEMPLATE else f"to_{space}"
             node = Node(interfaces.ToTemplate(contrast=self._scan.suffix, space=space), name)
             self._connect(self._source, node, "scan_file")
-            self._connect(mask, node, "native_mask_file", *WARP)
+            self._connect(mask, node, "native_mask_file", "affine_file")
+            self._connect(self._fine_warp(mask, base), node, "displacement_file")
             if tissue:
                 self._connect(tissue, node, "tissue_files")
             if cortex and space == ASYMMETRIC_TEMPLATE and self._settings.fmriprep and self._scan.reference:

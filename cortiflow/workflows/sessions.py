@@ -11,7 +11,7 @@ from cortiflow.bids_specs.atlases import AtlasFiles
 from cortiflow.bids_specs.surface_atlases import SurfaceAtlasFiles
 from cortiflow.interfaces.base import Step
 from cortiflow.workflows.cortex import measure_cortex
-from cortiflow.workflows.wiring import EVIDENCE, GATE, SPHERE, SURFACES, WARP, fields, same
+from cortiflow.workflows.wiring import EVIDENCE, GATE, SPHERE, SURFACES, WARP, WARPS, fields, same
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,17 @@ class Base:
     pose: list[list[float]]
 
     def alignment(self, contrast: str = "T1w") -> interfaces.CarryAlignment:
-        align, made = self.outputs["align"], self.outputs["subject_template"]
-        warp = {field: getattr(align, field) for field in WARP}
-        fit = align.measures["template_fit"]
+        model, made = self.outputs["model"], self.outputs["subject_template"]
+        warp = {field: getattr(model, field) for field in WARP}
+        fit = model.measures["template_fit"]
         return interfaces.CarryAlignment(
             pose=self.pose, fit=fit, sessions=len(made.poses), doubts=made.flags, contrast=contrast, **warp
+        )
+
+    def refinement(self) -> interfaces.RefineWarp:
+        """All sessions share it."""
+        return interfaces.RefineWarp(
+            **{field: getattr(self.outputs["model"], field) for field in ("model_file", *WARP)}
         )
 
     def follow(self, interface: type[Step], source: str, *names: str) -> Step:
@@ -42,7 +48,7 @@ def init_session_cortex_wf(
 ) -> Workflow:
     """In place of `init_cortex_wf`, with the same outputs."""
     found, registered = base.outputs, base.outputs["register_sphere"]
-    inputnode = fields("inputnode", "scan_file", "coverage", "native_mask_file", *EVIDENCE, *WARP)
+    inputnode = fields("inputnode", "scan_file", "coverage", "native_mask_file", *EVIDENCE, *WARPS)
     outputnode = fields("outputnode", "native_ribbon_file", "holes", *SURFACES, *SPHERE)
     outputnode.inputs.holes = list(found["fill"].holes)
     gate = Node(interfaces.CheckCortex(), "check_cortex")

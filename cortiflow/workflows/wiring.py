@@ -5,6 +5,7 @@ from pathlib import Path
 from nipype import IdentityInterface, Node
 
 WARP = ("affine_file", "displacement_file")
+WARPS = (*WARP, "fine_displacement_file")
 SURFACES = ("ribbon_file", "interior_file", "sheets_file")
 EVIDENCE = ("conformed_file", "gain_file", "fractions_file", "structures_file")  # what surfaces are fitted to
 GATE = [("passed", "after"), ("refusal", "refusal")]

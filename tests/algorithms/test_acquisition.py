@@ -40,5 +40,5 @@ def test_each_tunnel_is_a_handle():
     [(0.9, (-88, -110, -60), False), (1, (-88, -110, -60), True), (0.9, (-90, -126, -72), True)],
 )
 def test_a_scan_in_a_templates_space_is_flagged(size, corner, flagged):
-    alignment = Alignment(np.diag([size, size, size, 1.0]), None, None, 0.8, 0.5, "T1w", 1, 0)
+    alignment = Alignment(np.diag([size, size, size, 1.0]), 0.5, "T1w", 1, 0)
     assert bool(in_template_space(alignment, np.array(corner))) == flagged

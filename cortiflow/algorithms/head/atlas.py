@@ -57,6 +57,10 @@ def sum_of_slots(values: FloatArray) -> FloatArray:
     return reduce(np.add, values.T)
 
 
+def likelihoods(entries: IntArray, codes: IntArray, densities: FloatArray) -> FloatArray:
+    return sum_of_slots(densities[codes[:, None], labels_of(entries)] * priors_of(entries)) / np.float32(255)
+
+
 def _half(entries: IntArray, which: int) -> IntArray:
     return entries.view(f"u{SLOTS}")[:, which].copy().view(np.uint8)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, priors_of, sum_of_slots
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, likelihoods, priors_of
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.head.pose import Level, Pose
@@ -74,7 +74,7 @@ def find_cranium(
     for step in range(_LEVEL.steps):
         if step % _STEPS_A_ROUND == 0:
             densities = _layers(bins, codes[used], pose.entries(atlas, used))
-        pose = pose.stepped(atlas, codes, densities, _LEVEL)
+        pose = pose.stepped(atlas.pull(pose.points, codes, densities), _LEVEL)
     return Cranium(*_cavity(pose, atlas), grid, "")
 
 
@@ -91,8 +91,8 @@ def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
 
 
 def _likelihood(bins: Bins, codes: IntArray, entries: IntArray) -> float:
-    densities = _layers(bins, codes, entries)[codes[:, None], entries[:, 0]]
-    return float(np.mean(np.log(sum_of_slots(densities * priors_of(entries)) + _OUTLIER), dtype=float))
+    found = likelihoods(entries, codes, _layers(bins, codes, entries))
+    return float(np.mean(np.log(found + _OUTLIER / 255), dtype=float))
 
 
 def _cavity(pose: Pose, atlas: Atlas) -> tuple[FloatArray, FloatArray]:

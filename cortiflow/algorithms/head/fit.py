@@ -14,7 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.bias.spline import bell
-from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, priors_of, sum_of_slots
+from cortiflow.algorithms.extraction.envelope import envelope
+from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, likelihoods
+from cortiflow.algorithms.head.atrophy import pull_of_stray_fluid, with_even_nuclei
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.classes import Classes, learn, memberships
 from cortiflow.algorithms.head.gain import Gain, voices
@@ -23,11 +25,12 @@ from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import box_variance, gaussian
 from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import scaling
-from cortiflow.algorithms.structures.labels import Label
+from cortiflow.algorithms.structures.labels import BRAIN, DEEP_NUCLEI, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
-LEVELS = (Level(4, 4, 8.0, 3.0, 3.0), Level(2, 12, 4.5, 1.7, 5.0))
+LEVELS = (Level(4, 20, 16.0, 4.0, 1.0), Level(2, 12, 4.5, 1.7, 5.0))
 _STEPS_A_ROUND = 4
+_PULL_MM = 3.0  # around the brain. What lies further out must not draw it there: a skull can be as grey as cortex
 RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
 _UNEXPLAINED = 0.1  # a density; a class has 3 to 10 at its centroid
@@ -52,11 +55,10 @@ def fit_head(
     pose: Pose,
     atlas: Atlas,
     ignored: BoolArray | None = None,
-    *,
-    levels: tuple[Level, ...] = LEVELS,
     smoothness_mm: float = 20.0,
     max_iterations: int = 100,
     slices_mm: Sequence[float] = (),
+    levels: tuple[Level, ...] = LEVELS,
 ) -> HeadFit:
     """Fit to the scans `flats * roughs` (contrasts, x, y, z), from a first `pose`, which expects the `brain`."""
     spacing, classes = spacing_of(affine), None
@@ -77,22 +79,32 @@ def fit_head(
     for level in levels:
         stride = max(1, round(level.stride_mm / max(spacing)))
         every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
+        caution = level.caution * max(1.0, bins.slices_mm[0] / level.stride_mm)  # samples of one slice say the same
         pose = pose.on(grid, brain[every].shape)
-        used = dilate(brain[every], RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
+        placed = PlacedAtlas.at(atlas, pose.points)
+        expected, deep_white = placed.prior(*BRAIN) > 0.5, _deep_white(placed)
+        used = dilate(expected, RIM_MM, spacing_of(grid)) & (pose.points[2] > CORNER_MM[2])
         used &= True if ignored is None else ~ignored[every]
-        pure = (purity(every) * (brain[every] & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
-        deep_white = _deep_white(PlacedAtlas.at(atlas, pose.points, used))
+        pure = (purity(every) * (expected & (flats[0][every] > 0)))[used]  # bone and blanks are no CSF
+        pulling = envelope(expected, spacing_of(grid), margin_mm=_PULL_MM)
         for gain in gains:
-            gain.sample(stride, brain[every])
+            gain.sample(stride, expected)
         for step in range(level.steps):
             if step % _STEPS_A_ROUND == 0:
-                entries = pose.entries(atlas, used)
+                placed = PlacedAtlas.at(atlas, pose.points, used)
+                entries, nuclei = (
+                    placed.entries.compress(used.ravel(), axis=0),
+                    placed.prior(*DEEP_NUCLEI, Label.CAPSULE),
+                )
                 for _ in range(1 if classes else _STEPS_A_ROUND):
                     classes, _ = alternate(classes, placed=level is not levels[0])
                 assert classes
                 codes, densities = coded(), classes.for_the_pose()
-                codes *= ~(deep_white & classes.looks_grey().take(codes))  # lesions would draw the caudate out
-            pose = pose.stepped(atlas, codes, densities, level)
+                codes *= pulling & ~(deep_white & classes.looks_grey().take(codes))  # lesions draw the caudate out
+            pull = atlas.pull(pose.points, codes, densities)
+            if level is levels[0]:
+                pull[:3] += pull_of_stray_fluid(pose, placed, codes, densities)
+            pose = with_even_nuclei(pose.stepped(pull, level._replace(caution=caution)), nuclei)
 
     entries, converged = pose.entries(atlas, used), False
     for _ in range(max_iterations):
@@ -100,8 +112,7 @@ def fit_head(
         if converged := change < _TOLERANCE:
             break
     assert classes
-    likelihoods = sum_of_slots(classes.densities[coded()[used][:, None], entries[:, 0]] * priors_of(entries)) / 255
-    misfit = float(np.mean(likelihoods[brain[every][used]] < _UNEXPLAINED))
+    misfit = float(np.mean(likelihoods(entries, coded()[used], classes.densities)[expected[used]] < _UNEXPLAINED))
     return HeadFit(pose, bins, classes, np.stack([gain.everywhere() for gain in gains]), misfit, converged)
 
 

@@ -16,10 +16,9 @@ from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.sampling import resample_labels, scaling
 from cortiflow.algorithms.structures.labels import BRAIN, CEREBRAL_WHITE, GREY_MATTER, Label
 from cortiflow.algorithms.tissue.levels import Levels, rough_levels
-from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArray, spacing_of
+from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArray, Shape, spacing_of
 from cortiflow.errors import ScanError
 
-_STIFFENING_MM = 12.0  # the template's registration knows only three tissues, so its detail is not taken over
 FEWEST_VOXELS = 500
 
 
@@ -55,7 +54,7 @@ def model_head(
     smoothness_mm: float = 20.0,
     denoising: float = 1.0,
     max_iterations: int = 100,
-) -> HeadModel:
+) -> tuple[HeadModel, Pose]:
     """Denoise a scan, fit the model of `fit.py` to it, and label each voxel.
 
     Parameters
@@ -63,7 +62,7 @@ def model_head(
     image, rough
         The scan, and a first estimate of its bias field. `affine` maps their voxels to millimetres.
     points
-        Where every second voxel lies in the template, (3, x, y, z) in mm.
+        Roughly where every second voxel lies in the template, (3, x, y, z) in mm.
     ignored
         A lesion that informs no fit.
     others
@@ -72,7 +71,7 @@ def model_head(
         The thickness of the slices of each contrast.
     """
     spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
-    brain = resample_labels(start.prior(*BRAIN) > 0.5, scaling(0.5), image.shape)
+    brain = _brain(start, image.shape)
     usable = brain if ignored is None else brain & ~ignored
     if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
         raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")
@@ -81,21 +80,12 @@ def model_head(
     flat = denoise(noisy, noise, strength=denoising)
     flats = np.stack([flat, *(_completed(other, flat, usable, start) for other in others)])
     roughs = [rough, *(np.ones_like(other) for other in others)]
-    pose = Pose.through(points, affine @ scaling(2.0), _STIFFENING_MM)
-    fit = fit_head(
-        flats,
-        roughs,
-        brain,
-        affine,
-        pose,
-        atlas,
-        ignored,
-        smoothness_mm=smoothness_mm,
-        max_iterations=max_iterations,
-        slices_mm=slices_mm,
-    )
+    pose, options = Pose.through(points, affine @ scaling(2.0)), (smoothness_mm, max_iterations, slices_mm)
+    fit = fit_head(flats, roughs, brain, affine, pose, atlas, ignored, *options)
     corrected = np.stack([flat * own / gain for flat, own, gain in zip(flats, roughs, fit.gains, strict=True)])
-    placed = PlacedAtlas.at(atlas, fit.pose.points_of(affine, image.shape), dilate(brain, RIM_MM, spacing))
+    points = fit.pose.points_of(affine, image.shape)
+    brain = _brain(PlacedAtlas.at(atlas, np.ascontiguousarray(points[:, ::2, ::2, ::2])), image.shape)
+    placed = PlacedAtlas.at(atlas, points, dilate(brain, RIM_MM, spacing))
     centroids = {label: levels.tolist() for label, levels in fit.classes.centroids.items()}
     found = label_head(fit, corrected, placed, spacing)
     priors = placed.prior(*GREY_MATTER), placed.prior(*CEREBRAL_WHITE)
@@ -104,7 +94,11 @@ def model_head(
     )
     if model.levels[CSF] < model.levels[GM] < model.levels[WM]:  # as in T1w
         found.labels[beyond_cortex(corrected[0], model.levels, found, model.white_prior, spacing)] = Label.SOFT
-    return model
+    return model, fit.pose
+
+
+def _brain(halved: PlacedAtlas, shape: Shape) -> BoolArray:
+    return resample_labels(halved.prior(*BRAIN) > 0.5, scaling(0.5), shape)
 
 
 def _completed(other: FloatArray, first: FloatArray, brain: BoolArray, start: PlacedAtlas) -> FloatArray:

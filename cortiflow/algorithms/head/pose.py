@@ -8,6 +8,7 @@ import numpy as np
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, scaling
+from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 _OVERSHOOT = 1.5  # smoothing shortens each step
@@ -31,8 +32,8 @@ class Pose:
     displacement: FloatArray  # (3, x, y, z) in the template's millimetres
 
     @classmethod
-    def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float) -> "Pose":
-        """From the `points` (3, x, y, z) at which a grid's voxels lie in the template, without their detail."""
+    def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float = 0.0) -> "Pose":
+        """From the `points` (3, x, y, z) at which a grid's voxels lie in the template. Stiffening blurs them."""
         few = points[:, ::4, ::4, ::4]
         places = grid_points(affine @ scaling(4.0), few.shape[1:]).reshape(3, -1)
         to_template = np.eye(4)
@@ -42,6 +43,10 @@ class Pose:
 
     def on(self, affine: Affine, shape: Shape) -> "Pose":
         return Pose(affine, self.to_scan, resample(self.displacement, np.linalg.inv(self.affine) @ affine, shape))
+
+    @property
+    def warp(self) -> Warp:
+        return Warp(self.to_scan, self.displacement, np.linalg.inv(self.to_scan) @ self.affine)
 
     @property
     def points(self) -> FloatArray:
@@ -57,9 +62,15 @@ class Pose:
         points = self.points.reshape(3, -1).compress(where.ravel(), axis=1)
         return atlas.at(points, np.ones(points.shape[1], bool))
 
-    def stepped(self, atlas: Atlas, codes: IntArray, densities: FloatArray, level: Level) -> "Pose":
+    def slope(self, volume: FloatArray) -> FloatArray:
+        """Along the template's axes, for each of its millimetres."""
+        to_voxels = (np.linalg.inv(self.affine) @ self.to_scan)[:3, :3].astype(np.float32)
+        return np.einsum("ia,ixyz->axyz", to_voxels, np.gradient(volume))
+
+    def stepped(self, pull: FloatArray, level: Level) -> "Pose":
+        """`pull` is as from `Atlas.pull`."""
         spacing = spacing_of(self.affine)
-        terms = gaussian(atlas.pull(self.points, codes, densities), level.step_blur_mm, spacing, 2)
+        terms = gaussian(pull, level.step_blur_mm, spacing, 2)
         step = _OVERSHOOT * terms[:3] / (terms[3] + np.float32(level.caution * terms[3].mean(dtype=float) + 1e-12))
-        step = resample(np.clip(step, -_LONGEST_STEP_MM, _LONGEST_STEP_MM), scaling(0.5), codes.shape)
+        step = resample(np.clip(step, -_LONGEST_STEP_MM, _LONGEST_STEP_MM), scaling(0.5), pull.shape[1:])
         return replace(self, displacement=gaussian(self.displacement + step, level.elastic_mm, spacing))

@@ -1,4 +1,4 @@
-"""Register the template to a scan."""
+"""Where a head lies: the template's affine registration, and how well it fits."""
 
 from dataclasses import dataclass
 
@@ -8,34 +8,27 @@ from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import bounding_box
-from cortiflow.algorithms.numerics.sampling import (
-    grid_points,
-    sample,
-    scaling,
-    transform,
-    within,
-)
-from cortiflow.algorithms.numerics.threads import Task
+from cortiflow.algorithms.numerics.sampling import grid_points, sample, scaling, transform, within
 from cortiflow.algorithms.registration.affine import register_affine
-from cortiflow.algorithms.registration.deformable import register_deformable
-from cortiflow.algorithms.registration.template_head import SPACING, TemplateHead, detail_correlation, template_head
-from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.registration.template_head import SPACING, detail_correlation, template_head
 from cortiflow.algorithms.structures.labels import HINDBRAIN
-from cortiflow.algorithms.types import Affine, BoolArray, Box, Contrast, FloatArray, Shape, rotation_of, spacing_of
+from cortiflow.algorithms.types import Affine, Box, Contrast, FloatArray, Shape, rotation_of, spacing_of
 
 _MARGIN_MM = 10.0
 _AIR = 0.05  # of the bright end
 
 
 @dataclass(frozen=True)
-class Alignment(Warp):
-    """A warp, and how well it fits."""
-
-    fit: float  # the correlation of scan and template in their detail within the brain
-    likeness: float  # the same before the deformation, which could make any texture fit
+class Alignment:
+    to_scan: Affine  # template millimetres to scan millimetres
+    likeness: float  # the correlation of scan and template in their detail within the brain
     contrast: Contrast
     coverage: float  # the share of the template's cerebrum that lies in the field of view
     empty: float  # the share of that which is as dark as air
+
+    def template_points(self, affine: Affine, shape: Shape) -> FloatArray:
+        """Where each voxel of a grid in the scan's space lies in the template: (3, x, y, z) in mm."""
+        return grid_points(np.linalg.inv(self.to_scan) @ affine, shape)
 
     @property
     def turn_degrees(self) -> float:
@@ -44,20 +37,15 @@ class Alignment(Warp):
 
 
 def align(
-    image: FloatArray,
-    affine: Affine,
-    template: Template,
-    contrast: Contrast = "T1w",
-    ignored: BoolArray | None = None,
-    **search: bool,
+    image: FloatArray, affine: Affine, template: Template, contrast: Contrast = "T1w", **search: bool
 ) -> Alignment:
     """Register the template to a conformed head or stripped brain. `search` are options of the affine search."""
     model = template_head(template)
     to_scan = register_affine(image, affine, model, contrast, **search)
-    likeness = Task(lambda: _likeness(image, affine, model, contrast, to_scan), aside=True)
-    displacement, fit = register_deformable(image, affine, model, contrast, to_scan, ignored)
-    seen = field_of_view(image, affine, template, to_scan)
-    return Alignment(to_scan, displacement, model.affine, fit, likeness.result(), contrast, *seen)
+    on_model = grid_points(np.linalg.inv(affine) @ to_scan @ model.affine, model.outside_mm.shape)
+    scan, typical = sample(gaussian(image, 1.5, spacing_of(affine)), on_model), model.appearance(contrast, 1.5)
+    likeness = detail_correlation(scan, typical, model.outside_mm == 0, within(on_model, image.shape), SPACING)
+    return Alignment(to_scan, likeness, contrast, *field_of_view(image, affine, template, to_scan))
 
 
 def field_of_view(image: FloatArray, affine: Affine, template: Template, to_scan: Affine) -> tuple[float, float]:
@@ -70,12 +58,6 @@ def field_of_view(image: FloatArray, affine: Affine, template: Template, to_scan
     seen = within(voxels, image.shape)
     empty = float(np.mean(sample(image, voxels[:, seen]) < _AIR)) if seen.any() else 1.0
     return float(seen.mean()), empty
-
-
-def _likeness(image: FloatArray, affine: Affine, model: TemplateHead, contrast: Contrast, to_scan: Affine) -> float:
-    on_model = grid_points(np.linalg.inv(affine) @ to_scan @ model.affine, model.outside_mm.shape)
-    scan, typical = sample(gaussian(image, 1.5, spacing_of(affine)), on_model), model.appearance(contrast, 1.5)
-    return detail_correlation(scan, typical, model.outside_mm == 0, within(on_model, image.shape), SPACING)
 
 
 def brain_box(alignment: Alignment, template: Template, affine: Affine, shape: Shape) -> Box:

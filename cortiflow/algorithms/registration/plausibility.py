@@ -12,7 +12,7 @@ from cortiflow.algorithms.numerics.sampling import scaling
 from cortiflow.algorithms.registration.alignment import Alignment, align
 from cortiflow.algorithms.structures.labels import BRAIN, Label
 from cortiflow.algorithms.tissue.levels import rough_levels
-from cortiflow.algorithms.types import Affine, BoolArray, Contrast, FloatArray, spacing_of
+from cortiflow.algorithms.types import Affine, Contrast, FloatArray, spacing_of
 
 # A likeness below the first figure is worth a second search, and below the second it is no brain.
 # Brains score 0.4 to 0.6, or 0.3 to 0.4 in the faint contrast of PDw; other objects under 0.1.
@@ -31,11 +31,9 @@ def _margin(alignment: Alignment) -> float:
     return alignment.likeness - _DOUBTFUL[alignment.contrast] - (alignment.empty > _MOST_EMPTY)
 
 
-def align_persistently(
-    image: FloatArray, affine: Affine, template: Template, contrast: Contrast, ignored: BoolArray | None = None
-) -> Alignment:
+def align_persistently(image: FloatArray, affine: Affine, template: Template, contrast: Contrast) -> Alignment:
     """Align; if that is doubtful, search without the skull, then in every orientation, then in another contrast."""
-    attempt = partial(align, image, affine, template, ignored=ignored)
+    attempt = partial(align, image, affine, template)
     best = attempt(contrast)
     if _margin(best) < 0 and contrast != "T1w":
         best = max(best, attempt(contrast, by_skull=False), key=_margin)

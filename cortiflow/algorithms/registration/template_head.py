@@ -34,19 +34,10 @@ class TemplateHead:
     outside_mm: FloatArray  # the distance to the brain mask, 0 inside it; exact as far as the skin
     affine: Affine
 
-    def tissues(self, sigma_mm: float) -> FloatArray:
-        return _blur(self.compartments[:3], sigma_mm)
-
     def appearance(self, contrast: Contrast, sigma_mm: float) -> FloatArray:
-        """A typical scan of this contrast."""
-        return _blur(
-            np.einsum("c,cxyz->xyz", np.array(TYPICAL_BRIGHTNESS[contrast], np.float32), self.compartments), sigma_mm
-        )
-
-
-def _blur(image: FloatArray, sigma_mm: float) -> FloatArray:
-    """The template is an average of heads, and so blurred by about a millimetre already."""
-    return gaussian(image, np.sqrt(sigma_mm**2 - 1), SPACING)
+        """A typical scan of this contrast. The template is an average of heads, and so blurred by a millimetre."""
+        brightness = np.array(TYPICAL_BRIGHTNESS[contrast], np.float32)
+        return gaussian(np.einsum("c,cxyz->xyz", brightness, self.compartments), np.sqrt(sigma_mm**2 - 1), SPACING)
 
 
 def template_head(template: Template) -> TemplateHead:

@@ -39,12 +39,14 @@ def find_head(flat: FloatArray, affine: Affine, template: Template, contrast: Co
     points = transform(template.affine @ scaling(_POINT_MM), np.argwhere(inside).T.astype(float))
     levels = []
     for tissue in (GM, WM):
-        voxels = transform(np.linalg.inv(affine), alignment.into_scan(points[:, few[tissue][inside] > 0.9][:, ::4]))
+        voxels = transform(np.linalg.inv(affine) @ alignment.to_scan, points[:, few[tissue][inside] > 0.9][:, ::4])
         values = sample(flat, voxels)[within(voxels, flat.shape)]
         levels.append(float(np.median(values)) if values.size else 0.0)
     step = abs(1 - levels[0] / max(levels[1], 1e-6))
     brain = transform(alignment.to_scan, points)
-    return Head(Detail.of(flat, affine), alignment.to_scan, brain, alignment.fit, step, objection(alignment, contrast))
+    return Head(
+        Detail.of(flat, affine), alignment.to_scan, brain, alignment.likeness, step, objection(alignment, contrast)
+    )
 
 
 def match(fixed: Head, moving: Head) -> tuple[Affine, float]:

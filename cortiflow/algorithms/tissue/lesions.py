@@ -18,7 +18,7 @@ _REMOTE_MM = 12.0  # no sulcus reaches further along its own cortex from where t
 _FLUID_COST, _WHITE_COST = 0.2, 6.0  # of a millimetre of that path, beside 1 in GM
 _NUCLEUS_MM = 3.0  # nuclei differ less from the atlas than sulci do
 _UNLIKELY_GREY = 0.25  # a prior
-_LESION_COST = 2.0  # where a lesion touches true GM, it gets the smaller part of what lies between
+_LESION_COST = 1.5  # where a lesion touches true GM, it gets the smaller part of what lies between
 _LINING_MM = 1.5  # mixed voxels, around a ventricle or a lesion
 
 

@@ -59,7 +59,7 @@ def brain():
 
 def modelled(images):
     points = grid_points(AFFINE @ scaling(2.0), images[0, ::2, ::2, ::2].shape)
-    return model_head(images[0], np.ones_like(images[0]), AFFINE, points, load_atlas(), None, images[1:])
+    return model_head(images[0], np.ones_like(images[0]), AFFINE, points, load_atlas(), None, images[1:])[0]
 
 
 @pytest.mark.parametrize("contrasts", [("T1w",), ("T2w",), ("no grey", "no fluid")])

@@ -3,8 +3,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.conform import conform
-from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, transform
+from cortiflow.algorithms.head.model import model_head
+from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, scaling, transform
 from cortiflow.algorithms.registration.alignment import align
+from cortiflow.algorithms.registration.cortical import refined_in_cortex
+from cortiflow.algorithms.registration.warp import jacobian
 from cortiflow.algorithms.simulation import simulate_head
 from cortiflow.template import load_template
 from validation.support import dice
@@ -17,7 +20,14 @@ def test_the_template_finds_a_tilted_far_off_head(contrast):
     move = np.eye(4)
     move[:3, :3], move[:3, 3] = Rotation.from_euler("xyz", (22, 8, -12), degrees=True).as_matrix(), (300, -200, 90)
     image, affine = conform(head.image, move @ head.affine, voxel_mm=2.0)
-    points = align(image, affine, template, contrast).template_points(affine, image.shape)
-    white = sample(template.tissues[1], transform(np.linalg.inv(template.affine), points))
+    start = align(image, affine, template, contrast).template_points(affine @ scaling(2.0), image[::2, ::2, ::2].shape)
+    model, pose = model_head(image, np.ones_like(image), affine, start, template.atlas)
+    warp = refined_in_cortex(pose.warp, model, affine, template, np.ones(image.shape, bool))
     labels = nearest(head.labels, grid_points(np.linalg.inv(move @ head.affine) @ affine, image.shape))
-    assert dice(white > 0.5, labels == 2) > 0.85
+
+    def overlap(points):
+        return dice(sample(template.tissues[1], transform(np.linalg.inv(template.affine), points)) > 0.5, labels == 2)
+
+    points = warp.template_points(affine, image.shape)
+    assert overlap(points) > max(0.85, overlap(pose.points_of(affine, image.shape)) + 0.01)
+    assert jacobian(points, affine)[labels > 0].min() > 0.2

@@ -38,7 +38,19 @@ def truth():
     return load_atlas().at(points, np.ones(SHAPE, bool))[:, 0, 0].reshape(SHAPE)
 
 
-def scan(*contrasts, bias=0.0):
+def with_wide_ventricles(added_ml):
+    """Fluid wells up in the ventricles, and pushes aside tissue that keeps its volume."""
+    source = (truth() == Label.VENTRICLE) * (added_ml / 0.008 / np.sum(truth() == Label.VENTRICLE))
+    waves = np.array(np.meshgrid(*(2 * np.pi * np.fft.fftfreq(length) for length in SHAPE), indexing="ij"))
+    potential = ndimage.fourier_gaussian(np.fft.fftn(source), 0.5) / np.maximum(np.sum(waves**2, axis=0), 1e-9)
+    inward, voxels = np.fft.ifftn(1j * waves * potential, axes=(1, 2, 3)).real, np.indices(SHAPE, float)
+    for _ in range(8):
+        voxels += np.array([ndimage.map_coordinates(along, voxels, order=1) for along in inward]) / 8
+    return ndimage.map_coordinates(truth(), voxels, order=0)
+
+
+def scan(*contrasts, bias=0.0, labels=None):
+    labels = truth() if labels is None else labels
     images, random = [], np.random.default_rng(0)
     for sign, name in zip((1, -1), contrasts, strict=False):
         grey, white, fluid, skull, scalp = LOOKS[name]
@@ -46,7 +58,7 @@ def scan(*contrasts, bias=0.0):
         levels[WHITE], levels[[*VENTRICLES, Label.CSF, Label.EYE]] = white, fluid
         levels[[0, Label.SKULL, Label.SOFT]] = 0, skull, scalp
         gain = 1 + sign * bias * grid_points(AFFINE, SHAPE)[0] / 100
-        images.append(np.abs(ndimage.gaussian_filter(levels[truth()], 0.4) * gain + random.normal(0, 0.015, SHAPE)))
+        images.append(np.abs(ndimage.gaussian_filter(levels[labels], 0.4) * gain + random.normal(0, 0.015, SHAPE)))
     return np.array(images, np.float32)
 
 
@@ -110,6 +122,22 @@ def test_a_grey_cap_on_the_ventricle_is_only_in_part_taken_for_caudate():
     images[0, cap] = LOOKS["T1w"][0]
     assert cap.sum() > 0.5 * caudate.sum()
     assert np.sum(modelled(images).labelling.labels == Label.CAUDATE) - plain < 0.65 * cap.sum()  # no edge parts them
+
+
+def test_the_nuclei_are_found_beside_wide_ventricles():
+    true = with_wide_ventricles(120)
+    labels = modelled(scan("T1w", labels=true)).labelling.labels
+    for label, floor in {Label.VENTRICLE: 0.9, Label.CAUDATE: 0.72, Label.PUTAMEN: 0.95, Label.THALAMUS: 0.95}.items():
+        assert dice(labels == label, true == label) > floor
+
+
+def test_a_caudate_that_has_wasted_is_found_smaller():
+    true, caudate = truth().copy(), truth() == Label.CAUDATE
+    true[caudate & ndimage.binary_dilation(true == Label.VENTRICLE, iterations=2)] = Label.VENTRICLE
+    plain, wasted = (modelled(scan("T1w", labels=labels)).labelling.labels for labels in (truth(), true))
+    left = np.sum(true == Label.CAUDATE) / caudate.sum()
+    assert left < 0.5
+    assert np.sum(wasted == Label.CAUDATE) / np.sum(plain == Label.CAUDATE) == pytest.approx(left, abs=0.06)
 
 
 def cranium_of(images, view=SHAPE):

@@ -74,7 +74,7 @@ def template_fit(model: HeadModel, pose: Pose, affine: Affine, template: Templat
     """How the scan's detail correlates with that of the template, in this pose and with the scan's tissue levels."""
     stride = max(1, round(GRID_MM / max(spacing_of(affine))))
     scan, grid = gaussian(model.corrected[0], _FIT_BLUR_MM, spacing_of(affine), stride), affine @ scaling(stride)
-    voxels = transform(np.linalg.inv(template.affine), pose.points_of(grid, scan.shape))
+    voxels = transform(np.linalg.inv(template.affine), pose.warp.template_points(grid, scan.shape))
     painted = sample(np.einsum("c,cxyz->xyz", np.array(model.levels, np.float32), template.tissues), voxels)
     brain = model.labelling.brain[::stride, ::stride, ::stride]
     typical = gaussian(
@@ -131,7 +131,7 @@ def misplaced_regions(parcels: IntArray, off: BoolArray, thickness: FloatArray, 
 
 def stray_cortex(ribbon: BoolArray, atlas: PlacedAtlas, spacing: Spacing) -> dict[str, float]:
     """The cortex that lies far from any GM of the atlas."""
-    return {"stray_cortex_ml": volume_ml(ribbon & ~dilate(atlas.prior(*GREY_MATTER) > 0.5, _SURE_MM, spacing), spacing)}
+    return {"stray_cortex_ml": volume_ml(ribbon & ~dilate(atlas.prior(*GREY_MATTER) > 0.2, _SURE_MM, spacing), spacing)}
 
 
 def asymmetry(fractions: FloatArray, atlas: PlacedAtlas) -> dict[str, float]:

@@ -23,8 +23,6 @@ def auto(model: HeadModel, spacing: Spacing, *, reach_mm: float = 3.0, bridge_mm
     if model.levels[CSF] < model.levels[GM]:
         tissue |= solid & (found.labels == Label.CSF)
         margin_mm = float(np.clip(model.slice_mm, *_MARGIN_MM))
-    elif model.slice_mm <= _MARGIN_MM[1]:  # bright fluid that is mixed with bone would pass for tissue
-        tissue |= solid & among(found.labels, Label.CSF, Label.SOFT) & dilate(tissue, max(spacing), spacing)
     tissue &= dilate(found.brain, reach_mm, spacing)
     tissue |= erode(found.brain, _CERTAIN_MM, spacing)
     tissue &= dilate(largest_component(erode(tissue, bridge_mm, spacing)), bridge_mm + 1, spacing)

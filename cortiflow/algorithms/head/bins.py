@@ -8,7 +8,7 @@ from scipy import ndimage
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
-_SHAPES = {1: (256,), 2: (128, 24), 3: (56, 12, 12)}  # by the number of contrasts; the first draws the borders
+_SHAPES = {1: (1024,), 2: (128, 24), 3: (56, 12, 12)}  # by the number of contrasts; the first draws the borders
 _BRIGHT = 85  # the percentile of the brain that is the unit; bins reach to twice that
 
 

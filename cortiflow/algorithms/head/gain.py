@@ -12,9 +12,8 @@ from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _KNOT_MM = 20.0
-_SOFT_MM = {1: 0.1, 2: 3.0, 3: 11.0}  # a dome or a bowl costs next to nothing
-_STIFFNESS = (0.15, 0.75)  # of `smoothness_mm`: its range, from a strong dome to none
-_SURELY_BIAS = 0.09  # the standard deviation of a log field about its ramp; anatomy and blur give a third of it
+_STIFFNESS_MM = {1: 0.1, 3: 11.0}  # by the order of the derivative
+_BENDING = 0.1  # that of order 2, as a share of `smoothness_mm`: a dome or a bowl costs next to nothing
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
 _WIDTH = 0.6  # of a class's spread
@@ -34,12 +33,10 @@ class Gain:
 
     def sample(self, stride: int, brain: BoolArray) -> None:
         """From now on, work on every `stride`-th voxel, as does `brain`."""
-        every, stiffness = (slice(None, None, stride),) * 3, _SOFT_MM
+        every, stiffness = (slice(None, None, stride),) * 3, _STIFFNESS_MM | {2: _BENDING * self._smoothness_mm}
         self._brain, self._scan = brain, self._flat[every] * self._rough[every]
         self._log_scan = np.log(np.maximum(self._flat[every], _DARKEST) * self._rough[every])
         self.log_field = self._spline.at(stride) - self._mean if self._spline else np.log(self._rough[every])
-        if self._spline:
-            stiffness = _SOFT_MM | {2: self._stiffness_mm()}
         self._spline = SplineField(self._flat.shape, self._spacing, stride, _KNOT_MM, stiffness)
 
     @property
@@ -74,13 +71,6 @@ class Gain:
     @staticmethod
     def _held(field: FloatArray, in_brain: FloatArray) -> FloatArray:
         return np.clip(field, float(in_brain.min()) - _OVERHANG, float(in_brain.max()) + _OVERHANG)
-
-    def _stiffness_mm(self) -> float:
-        """A faint dome is as likely the anatomy's as the coil's, so the less the soft field bends, the stiffer."""
-        brain, field = self._brain[::2, ::2, ::2], self.log_field[::2, ::2, ::2]
-        ramp = np.column_stack([np.argwhere(brain), np.ones(np.count_nonzero(brain))])
-        bend = float(np.std(field[brain] - ramp @ np.linalg.lstsq(ramp, field[brain])[0]))
-        return self._smoothness_mm * min(_STIFFNESS[0] * max(_SURELY_BIAS / (bend + 1e-6), 1) ** 2, _STIFFNESS[1])
 
 
 def voices(entries: IntArray, weights: FloatArray) -> dict[int, FloatArray]:

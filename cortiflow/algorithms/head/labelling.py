@@ -8,7 +8,7 @@ from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.atlas import SLOTS
 from cortiflow.algorithms.head.classes import ANY_FLUID, Classes
 from cortiflow.algorithms.head.fit import HeadFit
-from cortiflow.algorithms.head.neighbours import detached, unmix_sheets
+from cortiflow.algorithms.head.neighbours import detached, extend_cortex, unmix_sheets
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.sampling import resample_labels, scaling
@@ -62,6 +62,8 @@ def label_head(fit: HeadFit, images: FloatArray, placed: PlacedAtlas, spacing: S
     labels[stray] = _decided(entries, codes[stray], fit.classes, fine=fine)
     fluid = np.flatnonzero(labels == Label.CSF)
     labels.put(fluid.compress(fit.classes.meningeal.take(codes.take(fluid))), Label.SOFT)
+    if fine:
+        extend_cortex(labels, fit.classes.looks_grey().take(codes), spacing)
     _part_callosum(labels, placed.points)
     few = np.ascontiguousarray(expected[::2, ::2, ::2])
     cortical = resample_labels(nearest_structure(few, few > 0), scaling(0.5), labels.shape) == Label.CORTEX

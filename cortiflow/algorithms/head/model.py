@@ -83,7 +83,7 @@ def model_head(
     pose, options = Pose.through(points, affine @ scaling(2.0)), (smoothness_mm, max_iterations, slices_mm)
     fit = fit_head(flats, roughs, brain, affine, pose, atlas, ignored, *options)
     corrected = np.stack([flat * own / gain for flat, own, gain in zip(flats, roughs, fit.gains, strict=True)])
-    points = fit.pose.points_of(affine, image.shape)
+    points = fit.pose.warp.template_points(affine, image.shape)
     brain = _brain(PlacedAtlas.at(atlas, np.ascontiguousarray(points[:, ::2, ::2, ::2])), image.shape)
     placed = PlacedAtlas.at(atlas, points, dilate(brain, RIM_MM, spacing))
     centroids = {label: levels.tolist() for label, levels in fit.classes.centroids.items()}

@@ -3,9 +3,9 @@
 import cc3d
 import numpy as np
 
-from cortiflow.algorithms.numerics.morphology import bounding_box
+from cortiflow.algorithms.numerics.morphology import bounding_box, dilate
 from cortiflow.algorithms.structures.labels import ALL_CSF, NUCLEI, Label, among, with_sides
-from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
+from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 
 def unmix_sheets(labels: IntArray, image: FloatArray, suspects: tuple[int, ...]) -> None:
@@ -22,6 +22,13 @@ def unmix_sheets(labels: IntArray, image: FloatArray, suspects: tuple[int, ...])
         mixed = among(flat[wet], *ALL_CSF) & ~among(flat[dry], *NUCLEI, Label.PLEXUS, *ALL_CSF) & (to_wet * to_dry < 0)
         flat[voxels[mixed]] = flat[np.where(np.abs(to_wet) < np.abs(to_dry), wet, dry)[mixed]]
         voxels = voxels[~mixed]
+
+
+def extend_cortex(labels: IntArray, grey: BoolArray, spacing: Spacing) -> None:
+    """What looks grey and touches the cortex belongs to it, though the atlas's gyri may end a voxel sooner."""
+    outer = grey & among(labels, Label.CSF, Label.SKULL, Label.SOFT)
+    for cortex in (Label.CORTEX, Label.CEREBELLAR_CORTEX):
+        labels[outer & dilate(labels == cortex, max(spacing), spacing)] = cortex
 
 
 def detached(labels: IntArray, right: BoolArray) -> BoolArray:

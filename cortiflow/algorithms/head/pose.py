@@ -7,7 +7,7 @@ import numpy as np
 
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
-from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, scaling
+from cortiflow.algorithms.numerics.sampling import grid_points, resample, scaling
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
@@ -52,10 +52,6 @@ class Pose:
     def points(self) -> FloatArray:
         points = grid_points(np.linalg.inv(self.to_scan) @ self.affine, self.displacement.shape[1:])
         return np.add(points, self.displacement, out=points)
-
-    def points_of(self, affine: Affine, shape: Shape) -> FloatArray:
-        """Those of another grid."""
-        return add_grid_points(np.linalg.inv(self.to_scan) @ affine, self.on(affine, shape).displacement)
 
     def entries(self, atlas: Atlas, where: BoolArray) -> IntArray:
         """The atlas at these voxels."""

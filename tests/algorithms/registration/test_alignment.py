@@ -29,5 +29,5 @@ def test_the_template_finds_a_tilted_far_off_head(contrast):
         return dice(sample(template.tissues[1], transform(np.linalg.inv(template.affine), points)) > 0.5, labels == 2)
 
     points = warp.template_points(affine, image.shape)
-    assert overlap(points) > max(0.85, overlap(pose.points_of(affine, image.shape)) + 0.01)
+    assert overlap(points) > max(0.85, overlap(pose.warp.template_points(affine, image.shape)) + 0.01)
     assert jacobian(points, affine)[labels > 0].min() > 0.2

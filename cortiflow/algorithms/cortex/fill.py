@@ -30,6 +30,7 @@ LEFT, RIGHT, _HINDBRAIN = 1, 2, 3
 _COVER_MM = 1.5
 _LINING_MM = 1.5  # the mixed voxels around a structure
 _BEARING_MM = 1.8
+_FILM_MM = 1.0  # a blur in which a sheet of one millimetre vanishes, and one of two does not
 _PINHOLE_MM = 2.0  # the two banks of a sulcus need more room
 _CAVITY_MM = 8.0  # the least volume of a cavity for the area of its mouth
 _MOUTH_MM2 = 30.0  # a wider one is the neck of a sulcus that branches in its depth, as the calcarine does
@@ -62,8 +63,9 @@ def fill(fractions: FloatArray, structures: IntArray, rightward_mm: FloatArray, 
     white = np.uint8(LEFT) * left | np.uint8(RIGHT) * right
     # Lesions and widened vessels that the white surface encloses must not pull it inwards.
     white_fraction[erode(white > 0, max(spacing), spacing) & (white_fraction <= 0.5)] = 1
-    # Where no white matter shows between them, cortex lies on the structure itself.
-    bearing = dilate(structures == Label.CORTEX, _BEARING_MM, spacing) & ~among(nearest, *_BASAL, *HINDBRAIN)
+    # Where no white matter shows between them, cortex lies on the structure itself. A film is only its mixed rim.
+    solid = gaussian(structures == Label.CORTEX, _FILM_MM, spacing) > 0.5
+    bearing = dilate(solid, _BEARING_MM, spacing) & ~among(nearest, *_BASAL, *HINDBRAIN)
     cortical = (nearest == Label.CORTEX) | (bearing & (white > 0))
     cortical &= ~_callosum(white > 0, nearest, rightward_mm, spacing)
     return Filled(hemispheres, white, white_fraction, cortical, sum(repairs), holes)

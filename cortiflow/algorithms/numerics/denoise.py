@@ -15,10 +15,10 @@ _OWN_WEIGHT = np.float32(0.4)  # about that of a patch that differs by noise alo
 
 
 def noise_sigma(image: FloatArray, mask: BoolArray) -> float:
-    """The standard deviation of the noise, from the flatter half of the mask."""
+    """The standard deviation of the noise, from the flattest third of the mask."""
     smooth = box_mean(image)
     variation, residuals = box_variance(smooth)[mask], Task(lambda: image[mask] - smooth[mask])
-    flattest = variation <= np.percentile(variation, 50)
+    flattest = variation <= np.percentile(variation, 33)
     residual = residuals.result().compress(flattest)
     return float(_MAD_TO_SIGMA * np.median(np.abs(residual)) * np.sqrt(27 / 26))
 

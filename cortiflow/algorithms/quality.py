@@ -50,7 +50,7 @@ def ghosting(image: FloatArray, mask: BoolArray, height_mm: FloatArray, spacing:
 
 def tissue_contrast(corrected: FloatArray, fractions: FloatArray, atlas: PlacedAtlas) -> dict[str, float]:
     """The difference of GM and WM; and their joint variation (Ganzetti et al. 2016), which any artefact raises."""
-    cerebrum = atlas.cerebrum()
+    cerebrum = atlas.prior(Label.CORTEX, Label.WHITE) > 0.5
     grey, white = (corrected[cerebrum & (fractions[tissue] > 0.5)].astype(float) for tissue in (GM, WM))
     if min(grey.size, white.size) < _FEWEST_VOXELS:
         return {}

@@ -165,7 +165,7 @@ def _prepared(inputs: Any, folder: Path) -> tuple[FloatArray, BoolArray | None, 
     if inputs.as_published or not isdefined(inputs.priors_file):
         return volumes.read(inputs.in_file), None, volumes.grid_of(inputs.in_file)
     model, grid = model_of(inputs, inputs.in_file, folder)
-    image, expected = model.corrected[0], model.labelling.brain
+    image, expected = model.corrected[0], envelope(model.labelling.brain, grid.spacing)
     scale = volumes.read(inputs.in_file, grid)[expected].mean() / image[expected].mean()  # the bright end stays near 1
     return image * np.float32(scale), expected, grid
 

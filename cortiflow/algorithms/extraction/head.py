@@ -10,7 +10,7 @@ COVER_MM = 14.0  # scalp and skull
 _SKULL_MM = 7.0  # with the fluid under it
 _CUT_MM = 5.0  # registration is better than that
 _SCALP_MM = 4.0  # no brain lies this close to the skin
-_SCALP_SHARE = 0.002
+_SCALP_SHARE = 0.005
 
 
 def head_mask(image: FloatArray, spacing: Spacing, expected: BoolArray | None = None) -> BoolArray:

@@ -125,10 +125,6 @@ def _part_callosum(labels: IntArray, points: FloatArray) -> None:
     """Into five parts of equal length, from back to front."""
     found = among(labels, Label.CALLOSUM)
     rightward, forward = points[0][found], points[1][found]
-    if (middle := np.abs(rightward) <= _CALLOSUM_MM).any():
-        parts = np.digitize(
-            forward, np.linspace(forward[middle].min(), forward[middle].max(), len(CALLOSUM_PARTS) + 1)[1:-1]
-        )
-        labels[found] = np.where(middle, int(Label.CALLOSUM) + parts, int(Label.WHITE))
-    else:
-        labels[found] = Label.WHITE
+    middle = np.abs(rightward) <= _CALLOSUM_MM
+    borders = np.histogram_bin_edges(forward[middle], len(CALLOSUM_PARTS))[1:-1]
+    labels[found] = np.where(middle, int(Label.CALLOSUM) + np.digitize(forward, borders), int(Label.WHITE))

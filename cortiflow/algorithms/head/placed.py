@@ -7,7 +7,6 @@ import numpy as np
 from cortiflow.algorithms.head.atlas import CORNER_MM, SLOTS, Atlas
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.threads import in_slabs
-from cortiflow.algorithms.structures.labels import GREY_MATTER, WHITE_MATTER, Label
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 
@@ -36,14 +35,6 @@ class PlacedAtlas:
         counted[list(labels)] = 1 / 255
         in_slabs(_add_up, priors.size, self.entries, counted, priors.reshape(-1))
         return priors
-
-    def tissue(self) -> BoolArray:
-        """Where GM or WM is likelier than not."""
-        return self.prior(*GREY_MATTER, *WHITE_MATTER) > 0.5
-
-    def cerebrum(self) -> BoolArray:
-        """Where the cortex or its white matter is."""
-        return self.prior(Label.CORTEX, Label.WHITE) > 0.5
 
 
 @kernel

@@ -11,7 +11,7 @@ from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.sampling import grid_points, sample, scaling, transform, within
 from cortiflow.algorithms.registration.affine import register_affine
 from cortiflow.algorithms.registration.template_head import SPACING, detail_correlation, template_head
-from cortiflow.algorithms.structures.labels import HINDBRAIN
+from cortiflow.algorithms.structures.labels import GREY_MATTER, HINDBRAIN, WHITE_MATTER
 from cortiflow.algorithms.types import Affine, Box, Contrast, FloatArray, Shape, rotation_of, spacing_of
 
 _MARGIN_MM = 10.0
@@ -53,7 +53,7 @@ def field_of_view(image: FloatArray, affine: Affine, template: Template, to_scan
     every = (slice(None, None, 4),) * 3
     tissue = template.tissues[:2, *every].sum(axis=0) > 0.5
     atlas = PlacedAtlas.at(template.atlas, grid_points(template.affine @ scaling(4.0), tissue.shape))
-    cerebrum = tissue & atlas.tissue() & (atlas.prior(*HINDBRAIN) < 0.5)
+    cerebrum = tissue & (atlas.prior(*GREY_MATTER, *WHITE_MATTER) > 0.5) & (atlas.prior(*HINDBRAIN) < 0.5)
     voxels = transform(np.linalg.inv(affine) @ to_scan @ template.affine @ scaling(4.0), np.argwhere(cerebrum).T * 1.0)
     seen = within(voxels, image.shape)
     empty = float(np.mean(sample(image, voxels[:, seen]) < _AIR)) if seen.any() else 1.0

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 
 from cortiflow.algorithms.structures.labels import NUMBERS, STRUCTURES, Label
 
-_RANGES_ML: dict[
-    int, tuple[float, float]
-] = {  # of one side, from a small child or a brain of ninety to the largest adult
+_RANGES_ML: dict[int, tuple[float, float]] = {  # of one side, from a small child or a brain of ninety to the largest
     Label.THALAMUS: (3.5, 13.0),
     Label.CAUDATE: (1.5, 7.0),
     Label.PUTAMEN: (2.3, 9.5),

@@ -12,7 +12,7 @@ from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
 from cortiflow.algorithms.numerics.morphology import bounding_box, dilate, erode
 from cortiflow.algorithms.structures.labels import CEREBRAL_WHITE, DEEP_NUCLEI, Label, among
 from cortiflow.algorithms.tissue.partial_volume import make_pure, occupied_by
-from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, FloatArray, IntArray, Spacing
+from cortiflow.algorithms.types import CSF, GM, WM, BoolArray, Box, FloatArray, Spacing
 
 _REMOTE_MM = 12.0  # no sulcus reaches further along its own cortex from where the atlas has GM
 _FLUID_COST, _WHITE_COST = 0.2, 6.0  # of a millimetre of that path, beside 1 in GM
@@ -31,11 +31,10 @@ def whiten_lesions(fractions: FloatArray, model: HeadModel, spacing: Spacing) ->
     lining = dilate(ventricles, _LINING_MM, spacing)
     dark = (part[GM] + part[CSF] > 0.5) & ~ventricles
     true_grey = dark & (model.grey_prior[box] > 0.5) & (labels != Label.PLEXUS)
-    priors = model.grey_prior[box], model.white_prior[box]
-    lesions[box] = _remote(part, dark & (true_grey | ~lining), true_grey, labels, *priors, spacing)
+    unmixed = dark & (true_grey | ~lining)
+    lesions[box] = _remote(part, unmixed, true_grey, model, box, spacing)
 
-    real = dark & ~lesions[box] & (true_grey | ~lining)
-    clear = ~dilate(real, max(spacing), spacing)
+    clear = ~dilate(unmixed & ~lesions[box], max(spacing), spacing)
     margin = dilate(lesions[box], _LINING_MM, spacing) & ~ventricles
     whitened = lesions[box] | (margin & clear & brain)
     lesions[box] |= whitened & dark & (part[GM] > 0.5) & (labels != Label.PLEXUS)
@@ -54,21 +53,15 @@ def whiten_marked(fractions: FloatArray, marked: BoolArray, white_prior: FloatAr
 
 
 def _remote(
-    fractions: FloatArray,
-    dark: BoolArray,
-    true_grey: BoolArray,
-    labels: IntArray,
-    grey_prior: FloatArray,
-    white_prior: FloatArray,
-    spacing: Spacing,
+    fractions: FloatArray, dark: BoolArray, true_grey: BoolArray, model: HeadModel, box: Box, spacing: Spacing
 ) -> BoolArray:
     """The dark voxels that belong with those which no short path joins to true GM."""
-    reach = _REMOTE_MM / max(spacing)
+    labels, white_prior, reach = model.labelling.labels[box], model.white_prior[box], _REMOTE_MM / max(spacing)
     cost = np.maximum(1 - 2 * fractions[CSF], _FLUID_COST) + _WHITE_COST * fractions[WM]
     nuclei = true_grey & among(labels, *DEEP_NUCLEI)
     arrival = signed_arrival(np.float32(0.5) - (true_grey & ~nuclei), 1, reach, np.where(dark, cost, 4 * reach))
     possible = dark & ~true_grey & among(labels, *CEREBRAL_WHITE, Label.CORTEX, Label.VENTRICLE)
-    remote = possible & (arrival >= reach) & (grey_prior < _UNLIKELY_GREY)
+    remote = possible & (arrival >= reach) & (model.grey_prior[box] < _UNLIKELY_GREY)
     remote &= ~dilate(nuclei, _NUCLEUS_MM, spacing)
     # Beside the ventricles only a solid mass is a lesion: the rest is their blurred wall, septum and fornix.
     beside = dilate(among(labels, Label.VENTRICLE, Label.PLEXUS) & (white_prior < 0.5), 2 * _LINING_MM, spacing)

@@ -30,10 +30,6 @@ def rough_levels(image: FloatArray, region: BoolArray, atlas: PlacedAtlas) -> Le
     return grey, white, float(np.percentile(fluid, 25 if np.median(fluid) < grey else 75))
 
 
-def _flattest(variation: FloatArray, percent: float) -> BoolArray:
-    return variation <= np.percentile(variation, percent)
-
-
 def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
     """The index of the tissue whose level is nearest."""
     order = np.argsort(levels).astype(np.uint8)
@@ -44,7 +40,6 @@ def nearest_level(image: FloatArray, levels: Levels) -> IntArray:
 
 def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels) -> Levels:
     """Without an atlas: refine `levels` to the medians of voxels whose neighbours are all of their class."""
-
     variation = box_variance(image)
 
     def refined(classes: IntArray, tissue: int) -> float:
@@ -53,7 +48,8 @@ def pure_levels(image: FloatArray, mask: BoolArray, levels: Levels) -> Levels:
         # Where a tissue is everywhere thinner than three voxels, its most sheltered voxels must do.
         for least in (0.99, 0.8, 0.6):
             if np.count_nonzero(pure := agreement > least) >= _FEWEST_VOXELS:
-                return float(np.median(image[pure][_flattest(variation[pure], _PURE_SHARE[tissue])]))
+                flattest = variation[pure] <= np.percentile(variation[pure], _PURE_SHARE[tissue])
+                return float(np.median(image[pure][flattest]))
         return levels[tissue]
 
     for _ in range(3):

@@ -45,7 +45,7 @@ COLUMNS: dict[str, Columns] = {
         "bias_pct": ("Range of the bias field over the brain, 1st to 99th percentile", "%"),
         "residual_bias_pct": ("Range of the white matter's brightness after the correction, between 24 mm blocks", "%"),
         "off_edge_pct": ("The part of the white surface at which the image has no edge", "%"),
-        "stray_cortex_ml": ("Cortex that lies over 5 mm from any GM of the template", "mL"),
+        "stray_cortex_ml": ("Cortex that lies over 5 mm from where the atlas has GM", "mL"),
         "cut_cm2": ("Area over which white matter ends in blank voxels", "cm^2"),
         "template_fit": ("Correlation of scan and registered template in their detail within the brain", None),
         "coverage": ("The share of the cerebrum that is in the field of view", None),

@@ -19,6 +19,13 @@ def assert_sphere(vertices, faces):
     assert np.linalg.det(vertices[faces].astype(float)).sum() > 0
 
 
+def winding_number(vertices, faces):
+    """Around the origin, from the faces' solid angles (Van Oosterom and Strackee 1983)."""
+    corners = (vertices / np.linalg.norm(vertices, axis=1, keepdims=True))[faces]
+    cosines = np.sum(corners * np.roll(corners, 1, axis=1), axis=(1, 2))
+    return np.arctan2(np.linalg.det(corners), 1 + cosines).sum() / (2 * np.pi)
+
+
 def assert_sound(prefix):
     for hemi in "LR":
         white, middle, pial = (
@@ -36,8 +43,10 @@ def assert_sound(prefix):
         assert 0.02 < np.mean(thickness == 0) < 0.2
         assert np.array_equal(white[0][thickness == 0], pial[0][thickness == 0])
 
-        # No pial vertex lies amid eight points, a third of a millimetre apart, that are all within white.
+        # A pial vertex amid eight points within white, a third of a millimetre apart, can only lie in a finer gap.
         corner = pial[0].min(axis=0) - 2
         inside = voxelise(3.0 * (white[0] - corner), faces, tuple((3 * (pial[0].max(axis=0) + 2 - corner)).astype(int)))
         cells = (3 * (pial[0][thickness > 0] - corner)).astype(int)
-        assert not np.all([inside[tuple((cells + offset).T)] for offset in np.ndindex(2, 2, 2)], axis=0).any()
+        amid = np.all([inside[tuple((cells + offset).T)] for offset in np.ndindex(2, 2, 2)], axis=0)
+        for point in pial[0][thickness > 0][amid]:
+            assert abs(winding_number(white[0].astype(float) - point, faces)) < 0.5

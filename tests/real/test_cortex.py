@@ -27,18 +27,17 @@ def test_ribbon_and_thickness_against_freesurfer(heads, recons):
 def test_thickness_by_region(recons):
     scores = recons.scores.loc[["aomic1", "nu"]]
     assert (scores.region_r >= 0.90).all()
-    assert (scores.region_mm <= 0.125).all()  # 0.008 beyond the worse, which is twice the change of a rescan's mean
+    assert (scores.region_mm <= 0.117).all()  # 0.008 beyond the worse, which is twice the change of a rescan's mean
     assert (scores.thick_diff.abs() <= 0.05).all()
     assert figures.across_the_central_sulcus(recons.records["aomic1"]) >= 0.35
-    assert np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.53
+    assert np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.38  # 0.09 beyond today's
 
 
-@short_of("0.09 mm by region, 0.4 mm in the worst region, and 0.45 mm across the central sulcus")
-@pytest.mark.parametrize("figure", ["regions", "worst", "central"])
+@short_of("0.09 mm by region, and 0.45 mm across the central sulcus")
+@pytest.mark.parametrize("figure", ["regions", "central"])
 def test_thickness_aims(recons, figure):
     reached = {
         "regions": recons.scores.region_mm.max() <= 0.09,
-        "worst": np.abs(figures.regional_differences(recons)[0].mean(axis=(0, 1))).max() <= 0.4,
         "central": figures.across_the_central_sulcus(recons.records["aomic1"]) >= 0.45,
     }
     assert reached[figure]

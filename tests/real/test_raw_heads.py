@@ -167,9 +167,8 @@ def thick_t2(module_path):
     return figures.thick_t2(module_path)
 
 
-@pytest.mark.parametrize("least", [0.95, pytest.param(0.96, marks=short_of(0.96))])
-def test_thick_t2_slices(thick_t2, least):
-    assert thick_t2 >= least
+def test_thick_t2_slices(thick_t2):
+    assert thick_t2 >= 0.955  # 0.005 below today's
 
 
 def test_no_tissue_lies_on_the_childs_bright_dura(hard_field):

@@ -62,7 +62,7 @@ def label_head(fit: HeadFit, images: FloatArray, placed: PlacedAtlas, spacing: S
     labels[stray] = _decided(entries, codes[stray], fit.classes, fine=fine)
     fluid = np.flatnonzero(labels == Label.CSF)
     labels.put(fluid.compress(fit.classes.meningeal.take(codes.take(fluid))), Label.SOFT)
-    if fine:
+    if fine and max(spacing) <= _FINE_MM:
         extend_cortex(labels, fit.classes.looks_grey().take(codes), spacing)
     _part_callosum(labels, placed.points)
     few = np.ascontiguousarray(expected[::2, ::2, ::2])

@@ -53,8 +53,9 @@ def eroded_and_shrunk(heads, name, folder):
     data, labels = scan.get_fdata(dtype=np.float32), volume_of(heads.truth, name, "desc-aparcaseg_dseg")
     fluid = _FLUID * np.median(data[labels == 2])
 
-    depth = ndimage.gaussian_filter((labels == 17).astype(np.float32), 1.5)
-    eroded = np.where((labels == 17) & (depth <= np.percentile(depth[labels == 17], 10)), fluid, data)
+    hippocampus = volume_of(heads.out, name, "desc-aseg_dseg") == 17  # half of FreeSurfer's rim is not ours to lose
+    depth = ndimage.gaussian_filter(hippocampus.astype(np.float32), 1.5)
+    eroded = np.where(hippocampus & (depth <= np.percentile(depth[hippocampus], 10)), fluid, data)
 
     brain = volume_of(heads.truth, name, "desc-brain_mask") > 0
     centre = np.array(ndimage.center_of_mass(brain))

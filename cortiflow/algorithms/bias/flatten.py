@@ -6,9 +6,9 @@ As no intensity is ever compared with a class, neither the strength of the field
 
 import numpy as np
 
-from cortiflow.algorithms.bias.ignored import painted_over
 from cortiflow.algorithms.bias.spline import SplineField, bell
-from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.filters import gaussian, local_mean
+from cortiflow.algorithms.numerics.morphology import bounding_box, dilate
 from cortiflow.algorithms.numerics.sampling import resample, scaling
 from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
 
@@ -22,15 +22,13 @@ _EVEN_SHARE = 10  # the percentile of roughness that the middle of a tissue has
 _LEAST_ROUGHNESS = 0.004  # relative; keeps saturated voxels from taking all the weight
 _EDGES = (0.1, 0.06, 0.04, 0.04)  # for each pass, the relative step between samples that counts as an edge
 _WIDEST = 4.0  # the gain stays within this factor of its mean
+_AROUND_MM = 10.0  # a marked lesion
 
 
 def flatten(image: FloatArray, spacing: Spacing, ignored: BoolArray | None = None) -> tuple[FloatArray, FloatArray]:
-    """A conformed head without most of its bias and with its bright end near 1 again, and that bias.
-
-    `ignored` is painted over.
-    """
+    """A conformed head without most of its bias and with its bright end near 1 again, and that bias."""
     if ignored is not None:
-        image = painted_over(image, ignored, spacing)
+        image = _painted_over(image, ignored, spacing)
     gain = rough_gain(image, spacing, None if ignored is None else ~ignored)
     few = (flat := image / gain)[::2, ::2, ::2]
     return flat / np.float32(np.percentile(few[few >= few.mean()], 98) + 1e-6), gain
@@ -55,6 +53,18 @@ def rough_gain(image: FloatArray, spacing: Spacing, region: BoolArray | None = N
         field = spline.fit_slopes(weights, rises, _SPAN_MM)
     gain = np.clip(np.exp(spline.everywhere()) / np.mean(np.exp(field[usable])), 1 / _WIDEST, _WIDEST)
     return resample(gain, scaling(1 / stride), image.shape)
+
+
+def _painted_over(image: FloatArray, ignored: BoolArray, spacing: Spacing) -> FloatArray:
+    """The image with a lesion that the user has marked as bright as the tissue around it."""
+    box = bounding_box(ignored, _AROUND_MM, spacing)
+    around = dilate(ignored[box], _AROUND_MM, spacing) & ~ignored[box]
+    if not around.any():
+        return image
+    tissue = around & (image[box] >= np.median(image[box][around]) / 2)
+    image = image.copy()
+    image[box][ignored[box]] = local_mean(image[box], tissue, _AROUND_MM, spacing)[ignored[box]]
+    return image
 
 
 def _evenness(log: FloatArray, usable: BoolArray, spacing: Spacing) -> FloatArray:

@@ -23,7 +23,7 @@ REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the br
 _LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
 _STIFFENING_MM = 40.0
 _SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
-_DOUBT = 0.01  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
+_DOUBT = 0.03  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
 _STEPS_A_ROUND = 4
 _BLUR, _OUTLIER, _MASKED_WRONGLY = 0.03, 0.3, 0.1  # of the bright end; a density; the odds of bone within the brain
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much

@@ -13,7 +13,8 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _KNOT_MM = 20.0
 _STIFFNESS_MM = {1: 0.1, 3: 11.0}  # by the order of the derivative
-_BENDING = 0.1  # that of order 2, as a share of `smoothness_mm`: a dome or a bowl costs next to nothing
+_BENDING = (0.1, 0.75)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
+_SURELY_BIAS = 0.12  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
 _WIDTH = 0.6  # of a class's spread
@@ -33,11 +34,19 @@ class Gain:
 
     def sample(self, stride: int, brain: BoolArray) -> None:
         """From now on, work on every `stride`-th voxel, as does `brain`."""
-        every, stiffness = (slice(None, None, stride),) * 3, _STIFFNESS_MM | {2: _BENDING * self._smoothness_mm}
+        every, stiffness = (slice(None, None, stride),) * 3, _STIFFNESS_MM | {2: self._bending() * self._smoothness_mm}
         self._brain, self._scan = brain, self._flat[every] * self._rough[every]
         self._log_scan = np.log(np.maximum(self._flat[every], _DARKEST) * self._rough[every])
         self.log_field = self._spline.at(stride) - self._mean if self._spline else np.log(self._rough[every])
         self._spline = SplineField(self._flat.shape, self._spacing, stride, _KNOT_MM, stiffness)
+
+    def _bending(self) -> float:
+        """A faint dome is as likely the anatomy's as the coil's, so the less the first field bends, the stiffer."""
+        if not self._spline:
+            return _BENDING[0]
+        ramp, field = np.insert(np.argwhere(self._brain), 0, 1, axis=1), self.log_field[self._brain]
+        bend = np.std(field - ramp @ np.linalg.lstsq(ramp, field)[0])
+        return float(np.clip(_BENDING[0] * (_SURELY_BIAS / (bend + 1e-6)) ** 2, *_BENDING))
 
     @property
     def corrected(self) -> FloatArray:

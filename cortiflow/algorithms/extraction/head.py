@@ -8,7 +8,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
 
 COVER_MM = 14.0  # scalp and skull
 _SKULL_MM = 7.0  # with the fluid under it
-_CUT_MM = 5.0  # registration is better than that
+_CUT_MM = 3.0  # beyond the expected brain and its margin; the pose is better than that
 _SCALP_MM = 4.0  # no brain lies this close to the skin
 _SCALP_SHARE = 0.005
 

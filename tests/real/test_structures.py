@@ -13,17 +13,16 @@ pytestmark = pytest.mark.real
 
 def test_against_freesurfer(heads, recons, dementia):
     scores = pd.concat([heads.scores, recons.scores, dementia.scores])
-    assert scores.dice_nuclei.mean() >= 0.85
-    assert scores.dice_hippo.mean() >= 0.87
-    assert scores.dice_hippo.min() >= 0.80
-    assert scores.dice_vent.mean() >= 0.88
+    assert scores.dice_nuclei.mean() >= 0.857  # each mean's floor lies 0.006 below today's
+    assert scores.dice_hippo.mean() >= 0.877
+    assert scores.dice_hippo.min() >= 0.84
+    assert scores.dice_vent.mean() >= 0.897
     assert scores.dice_hind.mean() >= 0.895
 
 
-@short_of("0.86 for the nuclei and 0.905 for the hindbrain")
-@pytest.mark.parametrize(("figure", "aim"), [("dice_nuclei", 0.86), ("dice_hind", 0.905)])
-def test_the_aims_against_freesurfer(heads, recons, dementia, figure, aim):
-    assert pd.concat([heads.scores, recons.scores, dementia.scores])[figure].mean() >= aim
+@short_of("0.905 for the hindbrain")
+def test_the_aim_against_freesurfer(heads, recons, dementia):
+    assert pd.concat([heads.scores, recons.scores, dementia.scores]).dice_hind.mean() >= 0.905
 
 
 @pytest.mark.thorough
@@ -31,28 +30,33 @@ def test_the_aims_against_freesurfer(heads, recons, dementia, figure, aim):
     ("structure", "most"),
     [
         # A small change of the model moves these by 0.2.
-        *{"icv": 2.9, "hippocampus": 6.4, "caudate": 5.8, "putamen": 5.8}.items(),
-        *(pytest.param(name, aim, marks=short_of(aim)) for name, aim in {"icv": 2.5, "hippocampus": 5}.items()),
+        *{"icv": 2.5, "hippocampus": 6.4, "caudate": 4.0, "putamen": 5.5}.items(),
+        *(pytest.param(name, aim, marks=short_of(aim)) for name, aim in {"icv": 2, "hippocampus": 5}.items()),
     ],
 )
 def test_volumes_follow_the_reference_over_a_cohort(run_on, structure, most):
     assert run_on("ages", "--until", "structures").cohort.sd_pct[structure] <= most
 
 
+@pytest.mark.thorough
+def test_no_error_follows_the_ventricles_over_a_cohort(run_on):
+    drift = run_on("ages", "--until", "structures").cohort.drift_pct
+    assert drift[["caudate", "thalamus", "pallidum", "hippocampus"]].abs().max() <= 2.3  # 0.4 beyond today's worst
+
+
 def test_against_the_labellers(experts):
-    assert experts.scores.dice_nuclei.mean() >= 0.77
-    assert experts.scores.dice_hippo.mean() >= 0.78
-    assert experts.scores.dice_vent.mean() >= 0.86
-    assert experts.scores.dice_hind.mean() >= 0.89
+    assert experts.scores.dice_nuclei.mean() >= 0.80  # each lies about 0.008 below today's
+    assert experts.scores.dice_hippo.mean() >= 0.80
+    assert experts.scores.dice_vent.mean() >= 0.869
+    assert experts.scores.dice_hind.mean() >= 0.90
 
 
 def test_the_worst_hippocampus_against_the_labellers(experts):
     assert experts.scores.dice_hippo.min() >= 0.7
 
 
-@pytest.mark.parametrize("most", [9.5, pytest.param(7, marks=short_of("7%"))])
-def test_the_caudate_does_not_follow_the_ventricles(experts, most):
-    assert experts.cohort.sd_pct["caudate"] <= most  # a rescan moves one person's by 2%
+def test_the_caudate_does_not_follow_the_ventricles(experts):
+    assert experts.cohort.sd_pct["caudate"] <= 7  # a rescan moves one person's by 2%
 
 
 @pytest.fixture
@@ -71,7 +75,7 @@ def test_a_shrunken_hippocampus_is_found_and_flagged(deep, least):
 @pytest.mark.thorough
 def test_air_need_not_be_dark(deep):
     assert abs(figures.grey_change(deep, "uni")) <= 2
-    assert abs(figures.grey_change(deep, "psir")) <= 5.5  # 1 beyond today's, as for `uni`
+    assert abs(figures.grey_change(deep, "psir")) <= 2.7  # 1 beyond today's, as for `uni`
     assert [name for name, each in deep.records.items() if "grey_air" in each.flags] == ["psir"]
 
 
@@ -98,7 +102,7 @@ def test_the_cranium_of_a_changed_raw_head(raw_cases, case):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("most", [5.5, pytest.param(1, marks=short_of("1%"))])
+@pytest.mark.parametrize("most", [3, pytest.param(1, marks=short_of("1%"))])
 def test_atrophy_shows_in_the_hippocampus_and_less_in_the_cranium(heads, tmp_path, most):
     lost, shrunk = atrophy.eroded_and_shrunk(heads, "10", tmp_path)
     assert 7 <= lost <= 13

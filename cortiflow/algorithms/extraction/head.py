@@ -10,7 +10,7 @@ COVER_MM = 14.0  # scalp and skull
 _SKULL_MM = 7.0  # with the fluid under it
 _CUT_MM = 3.0  # beyond the expected brain and its margin; the pose is better than that
 _SCALP_MM = 4.0  # no brain lies this close to the skin
-_SCALP_SHARE = 0.005
+_SCALP_SHARE = 0.005  # of a candidate brain may lie there
 
 
 def head_mask(image: FloatArray, spacing: Spacing, expected: BoolArray | None = None) -> BoolArray:
@@ -28,9 +28,11 @@ def within_skull(found: BoolArray, expected: BoolArray | None, spacing: Spacing)
     return found if expected is None else found & dilate(expected, _CUT_MM, spacing)
 
 
-def stays_inside(body: BoolArray, under_skin_mm: FloatArray, eroded_mm: float = 0.0) -> bool:
+def stays_inside(
+    body: BoolArray, under_skin_mm: FloatArray, eroded_mm: float = 0.0, share: float = _SCALP_SHARE
+) -> bool:
     """Whether a candidate brain, eroded by so much, keeps clear of the scalp."""
-    return bool(body.any() and np.mean(under_skin_mm[body] < eroded_mm + _SCALP_MM) < _SCALP_SHARE)
+    return bool(body.any() and np.mean(under_skin_mm[body] < eroded_mm + _SCALP_MM) < share)
 
 
 def largest_body(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:

@@ -17,6 +17,7 @@ _MOST_EROSIONS = 8
 # Stand-in: the kernel of 3 x 3 x 3 lacks its corners. It then reaches as far at 1 mm as the paper's whole one at 0.82.
 _KERNEL = (1.5, (1.0, 1.0, 1.0))
 _PINHOLE_VOXELS = 27
+_SCALP_SHARE = 0.002  # stricter than in our variants, since no atlas cuts the scalp off afterwards
 Fit = Callable[[FloatArray], tuple[Gaussian, Gaussian]]
 
 
@@ -52,7 +53,7 @@ def dual_curve(
     for erosions in range(1, _MOST_EROSIONS + 1):
         # Section II.2, and the thresholds are fitted again between the erosions, as in figure 12 of section II.3.
         eroded = erode(_thresholded(image, eroded, contrast, fit)[0], *_KERNEL)
-        if stays_inside(brain := largest_component(eroded), under_skin, erosions * spacing[0]):
+        if stays_inside(brain := largest_component(eroded), under_skin, erosions * spacing[0], _SCALP_SHARE):
             break
     else:
         raise ScanError("dual-curve as published cannot part the brain from the scalp. Leave out --as-published.")

@@ -18,23 +18,17 @@ def test_lesions_of_the_other_scans(run_on):
     alone = run_on("lesions", *ALONE)
     assert (lesion_dice(alone, "t1") + lesion_dice(alone, "t2")) / 2 > 0.5
     assert lesion_dice(alone, "ms19_rec-FLAIR") > 0.72
-    assert lesion_dice(run_on("lesions", *REFINED), "ms07") > 0.35
-
-
-@pytest.mark.thorough
-@short_of("a Dice of 0.45")
-def test_the_aim_for_few_and_small_lesions(run_on):
-    assert lesion_dice(run_on("lesions", *REFINED), "ms07") > 0.45
+    assert lesion_dice(run_on("lesions", *REFINED), "ms07") > 0.42  # 0.04 below today's: it has only 1.3 mL
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("volume", "limit"),
     [
-        *{"icv_ml": 2, "gm_ml": 4, "hippocampi": 12, "thalami": 8.5, "lateral ventricles": 22}.items(),
+        *{"icv_ml": 2, "gm_ml": 4, "hippocampi": 12, "thalami": 5.5, "lateral ventricles": 22}.items(),
         *(
             pytest.param(volume, aim, marks=short_of(f"{aim}%"))
-            for volume, aim in {"hippocampi": 6, "thalami": 5, "lateral ventricles": 10}.items()
+            for volume, aim in {"hippocampi": 6, "lateral ventricles": 10}.items()
         ),
     ],
 )

@@ -59,6 +59,13 @@ def test_chos_mask_on_hard_phantoms(run, subject, floor):
     assert done.scores.mask_dice[subject] >= floor
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(("dataset", "subject"), [("recons", "nu"), ("phantom", "pd")])
+def test_chos_erosions_part_brain_from_scalp(run, dataset, subject):
+    done = run("dual-curve", dataset=dataset, subject=subject, options=("--until", "mask"))
+    assert done.scores.mask_dice[subject] >= 0.972
+
+
 @pytest.mark.parametrize(
     "floors", [(0.865, 0.888), pytest.param((0.883, 0.898), marks=short_of("the paper's Jaccard"))]
 )

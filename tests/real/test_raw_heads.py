@@ -33,7 +33,7 @@ def test_the_labellers_cortex(experts):
 @pytest.mark.parametrize("case", LIKE_PLAIN)
 def test_a_changed_head_gives_the_plain_ones_cortex(changed, head, case):
     ribbon_dice, grey_pct, thickness_mm = figures.against_plain(changed(head), case)
-    assert ribbon_dice >= (0.955 if case == "bias7t" else 0.96)
+    assert ribbon_dice >= 0.96
     assert abs(grey_pct) <= (4.2 if case == "ventricles" else 1.5)
     assert abs(thickness_mm) <= (0.08 if case == "ventricles" else 0.04)
 
@@ -161,7 +161,7 @@ def thick_t2(module_path):
 
 
 def test_thick_t2_slices(thick_t2):
-    assert thick_t2 >= 0.955  # 0.005 below today's
+    assert thick_t2 >= 0.965  # 0.005 below today's
 
 
 def test_no_tissue_lies_on_the_childs_bright_dura(hard_field):

@@ -22,7 +22,7 @@ _EVEN_SHARE = 10  # the percentile of roughness that the middle of a tissue has
 _LEAST_ROUGHNESS = 0.004  # relative; keeps saturated voxels from taking all the weight
 _EDGES = (0.1, 0.06, 0.04, 0.04)  # for each pass, the relative step between samples that counts as an edge
 _WIDEST = 4.0  # the gain stays within this factor of its mean
-_AROUND_MM = 10.0  # a marked lesion
+_AROUND_MM = 10.0  # the reach of the tissue that paints over a marked lesion
 
 
 def flatten(image: FloatArray, spacing: Spacing, ignored: BoolArray | None = None) -> tuple[FloatArray, FloatArray]:
@@ -56,7 +56,7 @@ def rough_gain(image: FloatArray, spacing: Spacing, region: BoolArray | None = N
 
 
 def _painted_over(image: FloatArray, ignored: BoolArray, spacing: Spacing) -> FloatArray:
-    """The image with a lesion that the user has marked as bright as the tissue around it."""
+    """The image, in which the user's lesion takes the brightness of the tissue around it."""
     box = bounding_box(ignored, _AROUND_MM, spacing)
     around = dilate(ignored[box], _AROUND_MM, spacing) & ~ignored[box]
     if not around.any():

@@ -20,6 +20,7 @@ from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArra
 from cortiflow.errors import ScanError
 
 FEWEST_VOXELS = 500
+_SULCI_MM = 3.0  # the first pose leaves out sulci and crowns. Without them a scan seems less noisy than it is
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def model_head(
         The thickness of the slices of each contrast.
     """
     spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
-    brain = _brain(start, image.shape)
+    brain = dilate(_brain(start, image.shape), _SULCI_MM, spacing) & (image > 0)  # a stripped scan's blanks are not
     usable = brain if ignored is None else brain & ~ignored
     if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
         raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiflow.algorithms.extraction.stripped import is_stripped
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.head.fit import RIM_MM, fit_head
 from cortiflow.algorithms.head.labelling import Labelling, label_head
@@ -72,7 +73,8 @@ def model_head(
         The thickness of the slices of each contrast.
     """
     spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
-    brain = dilate(_brain(start, image.shape), _SULCI_MM, spacing) & (image > 0)  # a stripped scan's blanks are not
+    brain = _brain(start, image.shape)
+    brain = image > 0 if is_stripped(image, spacing, brain) else dilate(brain, _SULCI_MM, spacing)
     usable = brain if ignored is None else brain & ~ignored
     if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
         raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")

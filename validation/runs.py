@@ -12,12 +12,16 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
+import nibabel as nb
+import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from cortiflow.bids_specs.records import read_record
 from validation.support import SHARED, cortiflow
 
 LIKE_PLAIN = ("bias3t", "bias7t", "coil", "lesions", "ventricles", "dura", "zscored", "overflow", "microns", "metres")
+OWN_FLUID = "ownfluid"
 CHANGED_HEADS = {
     "cases-02": ("heads", "02", ("plain", *LIKE_PLAIN, "defaced", "mirrored", "sform")),
     "cases-nu": ("recons", "nu", ("plain", *LIKE_PLAIN)),
@@ -97,7 +101,22 @@ def dataset_named(name, folder, only=None):
     dataset, subject, cases = _CASES[name]
     words = [sys.executable, SHARED / "tools/make-cases", SHARED / "data" / dataset, subject, folder / name]
     subprocess.run([*words, *([only] if only else cases)], check=True)
+    if name in CHANGED_HEADS and not only:
+        _add_own_fluid(folder / name)
     return folder / name
+
+
+def _add_own_fluid(bids):
+    """Case `ventricles` with fluid as bright as the head's own. That case paints it darker, which no disease does."""
+    plain, painted = (nb.load(bids / f"sub-{case}/anat/sub-{case}_T1w.nii.gz") for case in ("plain", "ventricles"))
+    truth = bids / "derivatives/truth"
+    grown = nb.load(truth / "sub-ventricles/anat/sub-ventricles_desc-changed_mask.nii.gz").get_fdata()
+    labels = nb.load(next(truth.glob("sub-plain/anat/*aseg_dseg.nii.gz"))).get_fdata()
+    core = ndimage.binary_erosion(np.isin(labels, (4, 43)), iterations=2)
+    lift = np.median(plain.get_fdata()[core]) - np.median(painted.get_fdata()[core])
+    lifted = painted.get_fdata() + lift * ndimage.gaussian_filter(grown, 0.6)
+    (anat := bids / f"sub-{OWN_FLUID}/anat").mkdir(parents=True)
+    nb.Nifti1Image(lifted.astype("f4"), painted.affine).to_filename(anat / f"sub-{OWN_FLUID}_T1w.nii.gz")
 
 
 def runner(folder, cached=()):

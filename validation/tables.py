@@ -3,7 +3,7 @@
 import pandas as pd
 
 from validation import atrophy, figures
-from validation.runs import CHANGED_HEADS, LIKE_PLAIN, SAME_HEAD_SIZE, truth_of
+from validation.runs import CHANGED_HEADS, LIKE_PLAIN, OWN_FLUID, SAME_HEAD_SIZE, truth_of
 
 # Figures that are not ours. The page says where each comes from.
 PAPERS_MASKS = {"dual-curve": "0.972", "watershed": "", "lcv-em": "0.967 to 0.987"}
@@ -102,7 +102,7 @@ def field(study):
 def changed_heads(study):
     runs = [study.run(name) for name in CHANGED_HEADS]
     rows = [["case", "ribbon Dice", "GM volume, %", "thickness, mm"]]
-    for case in LIKE_PLAIN:
+    for case in (*LIKE_PLAIN, OWN_FLUID):
         columns = zip(*(figures.against_plain(run, case) for run in runs), strict=True)
         rows.append([f"`{case}`", *map(listed, columns, (".3f", "+.1f", "+.3f"))])
     return rows

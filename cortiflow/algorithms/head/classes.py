@@ -36,7 +36,7 @@ _MIXED: dict[int, dict[int, float]] = {
     Label.CEREBELLAR_WHITE: {Label.CEREBELLAR_CORTEX: 0.4},
     Label.CEREBELLAR_CORTEX: {Label.CEREBELLAR_WHITE: 0.2, FLUID: 0.25},
     Label.CAUDATE: {WHITE: 0.2, FLUID: 0.1},
-    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.3},
+    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.36},
     Label.BRAINSTEM: {GREY: 0.2, FLUID: 0.05},
     Label.DIENCEPHALON: {GREY: 0.3, FLUID: 0.05},
 }

@@ -12,16 +12,14 @@ from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _KNOT_MM = 20.0
-_STIFFNESS_MM = {1: 0.1, 3: 11.0}  # by the order of the derivative
-_BENDING = (0.1, 0.75)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
+_STIFFNESS_MM = {1: 0.1, 3: 7.0}  # by the order of the derivative
+_BENDING = (0.1, 0.35)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
 _SURELY_BIAS = 0.12  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
 _WIDTH = 0.6  # of a class's spread
-_TRUST: dict[int, dict[int, float]] = {  # the cortex is thin and varies by region; deep WM has a brightness of its own
-    WHITE: {WHITE: 1.0, **dict.fromkeys((Label.CAPSULE, Label.CALLOSUM, Label.CEREBELLAR_WHITE, Label.BRAINSTEM), 0.3)},
-    GREY: {GREY: 0.3, Label.CEREBELLAR_CORTEX: 0.15},
-}
+_TRUST: dict[int, float] = {WHITE: 1.0, GREY: 0.3, Label.CEREBELLAR_CORTEX: 0.15}  # cortex is thin, and folia thinner
+_ALL_WHITE = (WHITE, Label.CAPSULE, Label.CALLOSUM, Label.CEREBELLAR_WHITE, Label.BRAINSTEM)
 
 
 class Gain:
@@ -83,10 +81,10 @@ class Gain:
 
 
 def voices(entries: IntArray, weights: FloatArray) -> dict[int, FloatArray]:
-    """How far each voxel speaks for the level of WM and of GM, from the `weights` (n, slots) of the atlas's entries."""
+    """How far each voxel speaks for each of the three levels, from the `weights` (n, slots) of the atlas's entries."""
     found = {}
-    for level, trusts in _TRUST.items():
+    for level, trust in _TRUST.items():
         table = np.zeros(256, np.float32)
-        table[list(trusts)] = list(trusts.values())
+        table[list(_ALL_WHITE) if level == WHITE else level] = trust
         found[level] = sum_of_slots(weights * table.take(labels_of(entries)))
     return found

@@ -35,8 +35,8 @@ _FLUID_WITHIN = {
 }
 _LINING = (Label.CAUDATE, Label.ACCUMBENS, Label.PLEXUS)  # what the wall of a ventricle passes for
 _TEMPORAL = (Label.HIPPOCAMPUS, Label.AMYGDALA)
-_CLEFTS = 0.5  # the prior of fluid within those two: where they shrink, it opens clefts that no pose can follow
-_FINE_MM = 1.6  # thicker slices do not show those clefts
+_CLEFTS = 0.7  # the prior of fluid within those two: where they shrink, it opens clefts that no pose can follow
+_FINE_MM = 1.6  # in thicker slices, a voxel's neighbours lie too far off to speak for it
 _CALLOSUM_MM = 2.5  # to either side of the midline, as FreeSurfer draws it
 
 
@@ -54,12 +54,12 @@ def label_head(fit: HeadFit, images: FloatArray, placed: PlacedAtlas, spacing: S
     expected = placed.likeliest
     fine = fit.bins.slices_mm[0] <= _FINE_MM
     codes = voxelwise(fit.bins.codes, images, expected > 0)
-    labels = _decided(placed.entries, codes.ravel(), fit.classes, fine=fine).reshape(codes.shape)
+    labels = _decided(placed.entries, codes.ravel(), fit.classes).reshape(codes.shape)
     unmix_sheets(labels, images[0], _LINING + _TEMPORAL if fine else _LINING)
     stray = detached(labels, placed.right)
     entries = placed.entries[stray.ravel()]
     entries[:, 1] *= ~np.isin(entries[:, 0], NUCLEI)
-    labels[stray] = _decided(entries, codes[stray], fit.classes, fine=fine)
+    labels[stray] = _decided(entries, codes[stray], fit.classes)
     fluid = np.flatnonzero(labels == Label.CSF)
     labels.put(fluid.compress(fit.classes.meningeal.take(codes.take(fluid))), Label.SOFT)
     if fine and max(spacing) <= _FINE_MM:
@@ -70,13 +70,12 @@ def label_head(fit: HeadFit, images: FloatArray, placed: PlacedAtlas, spacing: S
     return Labelling(labels, expected, placed.right, cortical, envelope(among(expected, *BRAIN), spacing, margin_mm=0))
 
 
-def _decided(entries: IntArray, codes: IntArray, classes: Classes, *, fine: bool) -> IntArray:
+def _decided(entries: IntArray, codes: IntArray, classes: Classes) -> IntArray:
     """The label of the largest membership, for each of the atlas's entries and the code of its voxel."""
     labels, fluids, in_brain = np.zeros(len(codes), np.uint8), np.full(256, Label.CSF, np.uint8), np.ones(256, "f4")
     fluids[list(_FLUID_WITHIN)], in_brain[[Label.CSF, *NOT_INTRACRANIAL]] = list(_FLUID_WITHIN.values()), 0
     any_fluid = np.full(256, ANY_FLUID, np.float32)
-    if fine:
-        any_fluid[list(_TEMPORAL)] = _CLEFTS
+    any_fluid[list(_TEMPORAL)] = _CLEFTS
     powers, is_fluid = (np.arange(256, dtype=np.float32) / 255) ** _TRUST, np.isin(range(256), ALL_CSF)
     densities = classes.densities.copy()
     densities[:, Label.WHITE] += np.float32(_ANY_LESION) * densities[:, Label.LESION]

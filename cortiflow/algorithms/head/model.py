@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiflow.algorithms.extraction.stripped import is_stripped
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.head.fit import RIM_MM, fit_head
 from cortiflow.algorithms.head.labelling import Labelling, label_head
@@ -20,6 +21,7 @@ from cortiflow.algorithms.types import CSF, GM, WM, Affine, BoolArray, FloatArra
 from cortiflow.errors import ScanError
 
 FEWEST_VOXELS = 500
+_SULCI_MM = 3.0  # the first pose leaves out sulci and crowns. Without them a scan seems less noisy than it is
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ def model_head(
     """
     spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
     brain = _brain(start, image.shape)
+    brain = image > 0 if is_stripped(image, spacing, brain) else dilate(brain, _SULCI_MM, spacing)
     usable = brain if ignored is None else brain & ~ignored
     if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
         raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")

@@ -8,7 +8,7 @@ from cortiflow.algorithms.surface.diffusion import Rings, around
 from cortiflow.algorithms.surface.mesh import between, dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
-_BAND = 2  # edges, on each side of a border
+_BAND = 1  # edges, on each side of a border. In a wider band the borders wander between rescans
 _CORE = 0.1  # a region with less of itself outside the band stays as it is
 _SULCUS = 0.1  # the average curvature of one, in 1/mm
 _HINDRANCE_MM = 3.0  # times the subject's curvature, this is the log of a step's cost

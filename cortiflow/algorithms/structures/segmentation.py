@@ -33,15 +33,16 @@ def structures_of(model: Labelling, fractions: FloatArray, lesions: BoolArray) -
     found[folded & (tissues == GM + 1) & (model.cortical | (labels == Label.CORTEX))] = Label.CORTEX
     found[among(found, Label.CSF, *NOT_INTRACRANIAL)] = 0
     found[lesions & (found == Label.WHITE)] = Label.LESION
-    found[_enclosed_with_ventricles(found, tissues)] = Label.VENTRICLE
+    _extend_horns(found, tissues)
     return found
 
 
-def _enclosed_with_ventricles(labels: IntArray, tissues: IntArray) -> BoolArray:
-    """Fluid that is open to a lateral ventricle alone: a long occipital horn reaches into the atlas's cortex."""
+def _extend_horns(labels: IntArray, tissues: IntArray) -> None:
+    """By the fluid that is open to them alone: the occipital and the temporal horn reach into the atlas's cortex."""
     fluid = (labels == Label.OUTSIDE) & (tissues == CSF + 1)
-    beside = dilate(labels == Label.VENTRICLE, 1.0, (1.0, 1.0, 1.0))
-    return connected_to(fluid, beside) & ~connected_to(fluid | (tissues == 0), tissues == 0)
+    fluid &= ~connected_to(fluid | (tissues == 0), tissues == 0)
+    for horn, walls in ((Label.HORN, (Label.HIPPOCAMPUS, Label.AMYGDALA)), (Label.VENTRICLE, ())):
+        labels[connected_to(fluid, dilate(among(labels, horn, *walls), 1.0, (1.0, 1.0, 1.0)))] = horn
 
 
 def as_t1w(fractions: FloatArray) -> FloatArray:

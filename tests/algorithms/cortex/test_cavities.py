@@ -42,3 +42,19 @@ def test_a_horn_in_the_atlass_cortex_is_ventricle_and_a_cistern_is_not():
     found = structures_of(Labelling(labels, labels, *[labels >= 0] * 3), fractions, labels < 0)
     assert (found[horn] == Label.VENTRICLE).all()
     assert not found[cistern].any()
+
+
+def test_enclosed_fluid_on_the_hippocampus_is_the_temporal_horn():
+    labels = np.zeros((30, 40, 20), np.uint8)
+    labels[2:28, 2:38, 2:18] = Label.WHITE
+    labels[12:18, 20:30, 8:12] = Label.HIPPOCAMPUS
+    tip, cistern, lacune = np.s_[13:17, 17:20, 8:12], np.s_[18:28, 24:26, 9:11], np.s_[5:8, 5:8, 5:8]
+    labels[tip] = labels[cistern] = labels[lacune] = Label.CSF
+    fractions = np.zeros((3, *labels.shape), np.float32)
+    fractions[GM], fractions[WM], fractions[CSF] = (
+        labels == own for own in (Label.HIPPOCAMPUS, Label.WHITE, Label.CSF)
+    )
+    found = structures_of(Labelling(labels, labels, *[labels >= 0] * 3), fractions, labels < 0)
+    assert (found[tip] == Label.HORN).all()
+    assert not found[cistern].any()
+    assert not found[lacune].any()

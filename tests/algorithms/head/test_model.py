@@ -103,6 +103,18 @@ def test_levels_mask_and_fractions_are_read_from_one_fit_without_a_mask(contrast
     assert fit.doubts == {}
 
 
+def test_a_brighter_cerebellar_cortex_is_no_bias():
+    images = scan("T1w")
+    images[0, folia := truth() == Label.CEREBELLAR_CORTEX] *= 1.08
+    gain = modelled(images).gain
+    assert gain[folia].mean() == pytest.approx(gain[truth() == Label.CORTEX].mean(), rel=0.01)
+
+
+def test_stripping_leaves_the_noise_as_it_is():
+    images = scan("T1w")
+    assert modelled(images * brain()).noise == pytest.approx(modelled(images).noise, rel=0.1)
+
+
 def test_the_first_inversion_of_an_mp2rage_is_no_t1w():
     images = scan("first inversion")
     assert list(classify_afcm(images[0], brain(), SPACING, "T1w", modelled(images)).doubts) == ["wrong_contrast"]

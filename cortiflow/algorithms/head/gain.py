@@ -12,9 +12,9 @@ from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _KNOT_MM = 20.0
-_STIFFNESS_MM = {1: 0.1, 3: 7.0}  # by the order of the derivative
-_BENDING = (0.1, 0.35)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
-_SURELY_BIAS = 0.12  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
+_STIFFNESS_MM = {1: 0.1, 3: 8.25}  # by the order of the derivative
+_BENDING = (0.07, 0.35)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
+_SURELY_BIAS = 0.14  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
 _WIDTH = 0.6  # of a class's spread

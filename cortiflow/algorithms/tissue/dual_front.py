@@ -10,7 +10,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 _IMAGE_WEIGHT, _SMOOTHNESS = 1.0, 0.1  # omega 1 and omega 2 of the paper
 _LARGEST_EXPONENT, _LONGEST_TAIL = 12.0, 50.0  # keep the times within single precision
 _BINS = 60
-_LEEWAY = 0.15  # of the gap between two peaks: a low peak draws the trough away from where a voxel is half of each
+_LEEWAY = 0.125  # of the gap between two peaks: a low peak draws the trough away from where a voxel is half of each
 
 
 def potential(image: FloatArray, mean: float, sigma: float) -> FloatArray:

@@ -63,8 +63,7 @@ def fit_head(
     """Fit to the scans `flats * roughs` (contrasts, x, y, z), from a first `pose`, which expects the `brain`."""
     spacing, classes = spacing_of(affine), None
     bins, purity = Bins(flats[:, ::2, ::2, ::2][:, brain[::2, ::2, ::2]], slices_mm), _purity(flats, brain, spacing)
-    reaches = smoothness_mm * np.maximum(np.divide(bins.slices_mm, levels[-1].stride_mm), 1)  # thick slices mix tissues
-    gains = [Gain(flat, rough, spacing, reach) for flat, rough, reach in zip(flats, roughs, reaches, strict=True)]
+    gains = [Gain(*scan, spacing, smoothness_mm) for scan in zip(flats, roughs, bins.slices_mm, strict=True)]
 
     def coded() -> IntArray:
         return bins.codes(np.stack([gain.corrected for gain in gains]), used)

@@ -12,7 +12,7 @@ _WHITE = (Label.WHITE, Label.LESION, Label.CAPSULE, Label.CALLOSUM, Label.BRAINS
 _NORMAL, _AROUND_MM = (0.8, 1.25), 5.0  # of WM: the range of healthy tissue, and how far around a voxel it is sought
 _CORE, _EDGE = 1.32, 1.2  # of that tissue's brightness
 _SURE, _POSSIBLE = 0.95, 0.6  # the atlas's share of WM near a core, and near an edge
-_ABOVE_CORTEX = 98  # the percentile of the cortex that a core exceeds; a deep sulcus would pass for one
+_ABOVE_CORTEX = 98  # the percentile of the cortex's contrast that a core exceeds; a deep sulcus would pass for one
 _REACH_MM = 2.5  # from a core
 _CORTEX_MM = 4.0  # the cortex is as bright as a lesion
 _SEPTUM_MM = 6.0  # and so is what lies between the ventricles
@@ -33,5 +33,5 @@ def bright_lesions(flair: FloatArray, white_level: float, found: Labelling, spac
     bright = brain & (contrast > _EDGE) & (relative > _EDGE) & (white > _POSSIBLE) & ~inner
     cores = bright & (contrast > _CORE) & (white > _SURE) & ~(lining | between | dilate(sulci, _CORTEX_MM, spacing))
     if (cortex := brain & (found.expected == Label.CORTEX)).any():
-        cores &= relative > np.percentile(relative[cortex], _ABOVE_CORTEX)
+        cores &= contrast > np.percentile(contrast[cortex], _ABOVE_CORTEX)
     return connected_to(bright & dilate(cores, _REACH_MM, spacing), cores)

@@ -36,12 +36,12 @@ _MIXED: dict[int, dict[int, float]] = {
     Label.CEREBELLAR_WHITE: {Label.CEREBELLAR_CORTEX: 0.4},
     Label.CEREBELLAR_CORTEX: {Label.CEREBELLAR_WHITE: 0.2, FLUID: 0.25},
     Label.CAUDATE: {WHITE: 0.2, FLUID: 0.1},
-    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.3},
+    Label.HIPPOCAMPUS: {WHITE: 0.15, FLUID: 0.35},
     Label.BRAINSTEM: {GREY: 0.2, FLUID: 0.05},
     Label.DIENCEPHALON: {GREY: 0.3, FLUID: 0.05},
 }
 _MINORITIES = (0.15, 0.3, 0.45)  # the neighbour's part of a mixed voxel
-_THIN_MM = 1.0  # those shares hold for slices up to this thickness
+_THIN_MM = 1.2  # those shares hold for slices up to this thickness
 _GRADED = (Label.THALAMUS, Label.PUTAMEN, Label.PALLIDUM, Label.CAPSULE)  # no one level fits; each has a histogram
 # Their faint borders must not move the atlas, or it would squeeze their bright parts out: to it, they are this white.
 _TAKEN_FOR_WHITE = {Label.THALAMUS: 1.0, Label.PALLIDUM: 1.0, Label.DIENCEPHALON: 1.0, Label.PUTAMEN: 0.4}

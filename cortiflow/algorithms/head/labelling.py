@@ -35,7 +35,7 @@ _FLUID_WITHIN = {
 }
 _LINING = (Label.CAUDATE, Label.ACCUMBENS, Label.PLEXUS)  # what the wall of a ventricle passes for
 _TEMPORAL = (Label.HIPPOCAMPUS, Label.AMYGDALA)
-_CLEFTS = 0.5  # the prior of fluid within those two: where they shrink, it opens clefts that no pose can follow
+_CLEFTS = 0.6  # the prior of fluid within those two: where they shrink, it opens clefts that no pose can follow
 _FINE_MM = 1.6  # in thicker slices, a voxel's neighbours lie too far off to speak for it
 _CALLOSUM_MM = 2.5  # to either side of the midline, as FreeSurfer draws it
 

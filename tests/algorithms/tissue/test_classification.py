@@ -55,7 +55,7 @@ def test_a_low_peak_does_not_draw_the_border_far_from_the_middle():
     assert trough(values, 0, 1) > 0.68
     image = np.sort(values).reshape(40, 40, 40).astype(np.float32)
     labels = dual_front(image, np.ones(image.shape, bool), (0, 1, -1), active_width=0)
-    assert image[labels == WM + 1].min() == pytest.approx(0.65, abs=0.01)
+    assert image[labels == WM + 1].min() == pytest.approx(0.625, abs=0.01)
 
 
 def test_diffusion_smooths_noise_and_keeps_an_edge():

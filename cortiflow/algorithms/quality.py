@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.extraction.envelope import envelope
 from cortiflow.algorithms.head.model import HeadModel
 from cortiflow.algorithms.head.placed import PlacedAtlas
@@ -70,16 +69,14 @@ def bright_matter(corrected: FloatArray, fractions: FloatArray, spacing: Spacing
     return {"bright_ml": volume_ml(bright & (fractions.sum(axis=0) > 0), spacing)}
 
 
-def template_fit(model: HeadModel, pose: Pose, affine: Affine, template: Template) -> float:
-    """How the scan's detail correlates with that of the template, in this pose and with the scan's tissue levels."""
+def template_fit(model: HeadModel, pose: Pose, affine: Affine, template: FloatArray, template_affine: Affine) -> float:
+    """How the scan's detail correlates with that of the `template`, which has its tissue levels, in this pose."""
     stride = max(1, round(GRID_MM / max(spacing_of(affine))))
     scan, grid = gaussian(model.corrected[0], _FIT_BLUR_MM, spacing_of(affine), stride), affine @ scaling(stride)
-    voxels = transform(np.linalg.inv(template.affine), pose.warp.template_points(grid, scan.shape))
-    painted = sample(np.einsum("c,cxyz->xyz", np.array(model.levels, np.float32), template.tissues), voxels)
+    voxels = transform(np.linalg.inv(template_affine), pose.warp.template_points(grid, scan.shape))
     brain = model.labelling.brain[::stride, ::stride, ::stride]
-    typical = gaussian(
-        painted, np.sqrt(_FIT_BLUR_MM**2 - 1), spacing_of(grid)
-    )  # an average of heads is blurred already
+    blur_mm = np.sqrt(_FIT_BLUR_MM**2 - 1)  # an average of heads is blurred already
+    typical = gaussian(sample(template, voxels), blur_mm, spacing_of(grid))
     return detail_correlation(scan, typical, brain, brain, spacing_of(grid))
 
 

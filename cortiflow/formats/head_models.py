@@ -1,6 +1,7 @@
 """The fitted model of a head as one file, which passes between nodes."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cortiflow.algorithms.head.labelling import Labelling
 from cortiflow.algorithms.head.model import HeadModel
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import IntArray
 from cortiflow.formats.volumes import INTENSITY_STEP, Grid, regrid
 
@@ -17,32 +19,38 @@ _FIGURES = ("centroids", "noise", "misfit", "converged", "slice_mm")
 
 def write_model(path: Path, model: HeadModel, grid: Grid) -> str:
     figures = {name: getattr(model, name) for name in _FIGURES}
-    np.savez(
-        path,
-        affine=grid.affine,
-        corrected=np.clip(np.rint(model.corrected / _STEP), 0, 2**16 - 1).astype(np.uint16),
-        gain=model.gain[::2, ::2, ::2],
-        labelling=stacked(model.labelling),
-        priors=np.rint(255 * np.stack([model.grey_prior, model.white_prior])).astype(np.uint8),
-        figures=json.dumps(figures | {"shape": grid.shape}),
+    arrays = (
+        np.array(json.dumps(figures | {"shape": grid.shape})),
+        grid.affine,
+        voxelwise(lambda part: np.clip(np.rint(part / _STEP), 0, 2**16 - 1).astype(np.uint16), model.corrected),
+        np.ascontiguousarray(model.gain[::2, ::2, ::2]),
+        stacked(model.labelling),
+        *(
+            voxelwise(lambda part: np.rint(255 * part).astype(np.uint8), prior)
+            for prior in (model.grey_prior, model.white_prior)
+        ),
     )
+    with path.open("wb") as stream:  # one after the other: the checksums of an .npz take longer than the reading
+        for array in arrays:
+            np.save(stream, array)
     return str(path)
 
 
 def read_model(path: str, grid: Grid | None = None) -> tuple[HeadModel, Grid]:
     """On its own grid, or on another. Beyond its own there is no brain."""
-    with np.load(path) as stored:
-        figures = json.loads(stored["figures"].item())
-        own = Grid(tuple(figures["shape"]), stored["affine"])
-        grid = grid or own
+    with Path(path).open("rb") as stream:
+        text, affine, corrected, gain, stack, *priors = (np.load(stream) for _ in range(7))
+    figures = json.loads(text.item())
+    own = Grid(tuple(figures["shape"]), affine)
+    grid = grid or own
 
-        def moved(name: str, *, labels: bool = False) -> Any:
-            return [regrid(volume, own, grid, labels=labels, zero_outside=True) for volume in stored[name]]
+    def moved(volumes: Iterable[IntArray], *, labels: bool = False) -> Any:
+        return [regrid(volume, own, grid, labels=labels, zero_outside=True) for volume in volumes]
 
-        figures["centroids"] = {int(label): levels for label, levels in figures["centroids"].items()}
-        grey, white = (prior / np.float32(255) for prior in moved("priors"))
-        corrected, gain = np.stack(moved("corrected")) * _STEP, regrid(stored["gain"], own.every(2), grid)
-        labelling = unstacked(moved("labelling", labels=True))
+    figures["centroids"] = {int(label): levels for label, levels in figures["centroids"].items()}
+    grey, white = (prior / np.float32(255) for prior in moved(priors))
+    corrected, gain = np.stack(moved(corrected)) * _STEP, regrid(gain, own.every(2), grid)
+    labelling = unstacked(moved(stack, labels=True))
     return HeadModel(corrected, gain, labelling, grey, white, *(figures[name] for name in _FIGURES)), grid
 
 

@@ -16,7 +16,7 @@ from cortiflow.formats.head_models import read_model, write_model
 from cortiflow.interfaces.base import Step, StepInputSpec, input_file, output_file
 from cortiflow.interfaces.lesion_masks import LesionInputSpec, read_lesion
 from cortiflow.interfaces.specs import PlacementOutputSpec, PriorsInputSpec, write_placement
-from cortiflow.template import load_atlas, load_template
+from cortiflow.template import load_atlas, painted_template
 
 DEFAULTS: dict[str, Any] = {"smoothness_mm": 20.0, "denoising": 1.0, "max_iterations": 100}
 
@@ -43,9 +43,9 @@ class FitHead(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         model, grid, pose = fit_model(self.inputs, self.inputs.in_file, slices_mm=[self.inputs.slice_mm])
-        fit = template_fit(model, pose, grid.affine, load_template())
+        fit = template_fit(model, pose, grid.affine, *painted_template(model.levels))
         return write_placement(folder, pose.warp, grid.every(2)) | {
-            "model_file": write_model(folder / "model.npz", model, grid),
+            "model_file": write_model(folder / "model.npy", model, grid),
             "measures": {"cut_cm2": cut_area(model, grid.spacing), "template_fit": fit},
         }
 
@@ -75,4 +75,4 @@ def model_of(
     """The given model, or for older programs one that is fitted here."""
     if isdefined(inputs.model_file):
         return read_model(inputs.model_file, grid)
-    return read_model(write_model(folder / "model.npz", *fit_model(inputs, scan_file)[:2]), grid)
+    return read_model(write_model(folder / "model.npy", *fit_model(inputs, scan_file)[:2]), grid)

@@ -77,7 +77,7 @@ def _model(step: Step, partners: dict[Contrast, str], folder: Path, grid: volume
         return read_model(inputs.model_file, grid)[0]
     slices_mm = [inputs.slice_mm, *(getattr(inputs, f"{contrast.lower()}_slice_mm") for contrast in partners)]
     fitted = fit_model(inputs, inputs.in_file, list(partners.values()), slices_mm, **wanted)
-    return read_model(write_model(folder / "model.npz", *fitted[:2]), grid)[0]
+    return read_model(write_model(folder / "model.npy", *fitted[:2]), grid)[0]
 
 
 def write_labelling(folder: Path, found: Labelling, grid: volumes.Grid) -> str:

@@ -1,5 +1,6 @@
 """The MNI152 2009a symmetric template: tissue maps from nilearn's wheel, and our atlas of the head in its space."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.threads import in_parallel, in_slabs
+from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, FloatArray
 from cortiflow.template.packages import nilearn_data, read_stored
 
@@ -35,6 +37,17 @@ def load_tissue_maps() -> tuple[FloatArray, Affine]:
 
     in_slabs(convert, len(t1))
     return tissues, affine
+
+
+def painted_template(levels: Sequence[float]) -> tuple[FloatArray, Affine]:
+    """The brain with these intensities of GM, WM and CSF, and its affine. It takes a third of the maps' memory."""
+    (t1, affine), (grey, _), (white, _) = read_tissue_maps()
+    of_grey, of_white = np.ix_(np.arange(256) / grey.max(), np.arange(256) / white.max())
+    table = levels[GM] * of_grey + levels[WM] * of_white + levels[CSF] * np.maximum(1 - of_grey - of_white, 0)
+    table = table.astype(np.float32)
+    return voxelwise(
+        lambda t1, grey, white: table.take(grey * np.uint16(256) + white) * (t1 > 0), t1, grey, white
+    ), affine
 
 
 def load_template() -> Template:

@@ -18,8 +18,9 @@ _SURELY_BIAS = 0.14  # the standard deviation of a log field about its ramp; ana
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
 _WIDTH = 0.6  # of a class's spread
-_TRUST: dict[int, float] = {WHITE: 1.0, GREY: 0.3, Label.CEREBELLAR_CORTEX: 0.15}  # cortex is thin, and folia thinner
 _ALL_WHITE = (WHITE, Label.CAPSULE, Label.CALLOSUM, Label.CEREBELLAR_WHITE, Label.BRAINSTEM)
+# Each group of labels has the level of its first. Cortex is thin, and folia are thinner.
+_TRUST: dict[tuple[int, ...], float] = {_ALL_WHITE: 1.0, (GREY,): 0.3, (Label.CEREBELLAR_CORTEX,): 0.15}
 
 
 class Gain:
@@ -83,9 +84,9 @@ class Gain:
 
 def voices(entries: IntArray, weights: FloatArray) -> dict[int, FloatArray]:
     """How far each voxel speaks for each of the three levels, from the `weights` (n, slots) of the atlas's entries."""
-    found = {}
-    for level, trust in _TRUST.items():
+    found, labels = {}, labels_of(entries).astype(np.intp)
+    for members, trust in _TRUST.items():
         table = np.zeros(256, np.float32)
-        table[list(_ALL_WHITE) if level == WHITE else level] = trust
-        found[level] = sum_of_slots(weights * table.take(labels_of(entries)))
+        table[list(members)] = trust
+        found[members[0]] = sum_of_slots(weights * table.take(labels))
     return found

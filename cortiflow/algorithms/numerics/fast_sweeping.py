@@ -25,8 +25,28 @@ def _earlier(times: FloatArray, labels: IntArray, at: int, step: int, label: int
     return min(before, where(load(labels, at + step) == label, load(times, at + step), _FAR))
 
 
+@subroutine
+def _bit(label: int) -> int:
+    return 1 << (label & 63)
+
+
 @kernel
-def _compete(times: FloatArray, labels: IntArray, costs: FloatArray, fronts: IntArray, stale: BoolArray) -> None:
+def _fronts_in_runs(labels: IntArray) -> tuple[IntArray, BoolArray]:
+    """A bit for each front that a run has held. Few meet in one place, so the others need not be tried there.
+
+    Also returns which labels there are at all.
+    """
+    present, seen, flat = np.zeros(labels.size // WIDTH, np.int64), np.zeros(256, np.bool_), labels.ravel()
+    for at in range(np.uint64(flat.size)):
+        present[at // np.uint64(WIDTH)] |= _bit(flat[at])
+        seen[flat[at]] = True
+    return present, seen
+
+
+@kernel
+def _compete(
+    times: FloatArray, labels: IntArray, costs: FloatArray, fronts: IntArray, stale: BoolArray, present: IntArray
+) -> None:
     nx, ny, nz = times.shape
     plane, rows = ny * nz, np.ones(nx * ny, np.bool_)
     runs, found = np.empty(nz // WIDTH, np.int64), np.empty(2 * nz, np.float32)
@@ -42,13 +62,19 @@ def _compete(times: FloatArray, labels: IntArray, costs: FloatArray, fronts: Int
                 for n in range(count):
                     at = runs[n] * WIDTH
                     best, winner = load(times, at), load(labels, at)
+                    near = present[runs[n]]
+                    for step in (1, nz // WIDTH, plane // WIDTH):
+                        near |= present[runs[n] - step] | present[runs[n] + step]
                     for label in fronts:
+                        if not near & _bit(label):
+                            continue
                         a, b = _earlier(times, labels, at, plane, label), _earlier(times, labels, at, nz, label)
                         c = _earlier(times, labels, at, 1, label)
                         if bits(min(min(a, b), c) < best):
                             time = eikonal_update(a, b, c, load(costs, (min(label, len(costs)) - 1) * times.size + at))
                             wins = time < _EARLIER * best
                             best, winner = where(wins, time, best), where(wins, label, winner)
+                            present[runs[n]] |= _bit(label) if bits(wins) else 0
                     store(found, n * WIDTH, best)
                     store(found, nz + n * WIDTH, winner)
                 for n in range(count):
@@ -71,6 +97,7 @@ def competing_fronts(seeds: IntArray, active: BoolArray, costs: FloatArray) -> I
     """
     labels, region = padded(seeds * ~active, seeds.shape, 0, np.uint8), padded(active, seeds.shape, False, bool)
     times, slowed = (labels == 0) * np.float32(_FAR), padded(np.where(active, costs, np.inf), seeds.shape, np.inf)
-    fronts = np.array([label for label in range(1, int(labels.max()) + 1) if (labels == label).any()], np.int64)
-    _compete(times, labels, slowed, fronts, region.view(f"u{WIDTH}").ravel() > 0)
+    present, seen = _fronts_in_runs(labels)
+    fronts = np.flatnonzero(seen[1:]) + 1
+    _compete(times, labels, slowed, fronts, region.view(f"u{WIDTH}").ravel() > 0, present)
     return labels[in_whole_runs(seeds.shape)[1]]

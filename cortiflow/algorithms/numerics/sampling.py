@@ -132,6 +132,10 @@ def _as_stack(image: FloatArray | BoolArray) -> FloatArray:
     return np.ascontiguousarray(stack, np.float32)
 
 
+def _is_parallel(matrix: Affine) -> bool:
+    return not (matrix[:3, :3] * (1 - np.eye(3))).any()
+
+
 def sample(image: FloatArray | BoolArray, coordinates: FloatArray) -> FloatArray:
     """The image, or each of a stack (n, x, y, z), at `coordinates` of shape (3, ...)."""
     images, points = _as_stack(image), np.ascontiguousarray(coordinates, np.float32).reshape(3, -1)
@@ -147,7 +151,7 @@ def resample(image: FloatArray | BoolArray, to_image: Affine, shape: Shape) -> F
     """The image, or each of a stack, on a grid of `shape`, whose voxels `to_image` maps to the image's."""
     images = _as_stack(image)
     out = np.empty((len(images), math.prod(shape)), np.float32)
-    method = _resample if (to_image[:3, :3] * (1 - np.eye(3))).any() else _rescale
+    method = _rescale if _is_parallel(to_image) else _resample
     in_slabs(method, shape[0], images, np.ascontiguousarray(to_image, np.float64), tuple(map(int, shape)), out)
     return out.reshape(*image.shape[:-3], *shape)
 
@@ -224,6 +228,11 @@ def nearest(labels: np.ndarray, coordinates: FloatArray) -> np.ndarray:
 
 def resample_labels(labels: np.ndarray, to_labels: Affine, shape: Shape) -> np.ndarray:
     """`nearest` on a whole grid, without holding all its coordinates."""
+    if _is_parallel(to_labels):
+        for axis in (2, 1, 0):
+            along = np.float32(to_labels[axis, axis]) * np.arange(shape[axis], dtype=np.float32)
+            labels = labels.take(np.rint(along + np.float32(to_labels[axis, 3])).astype(int), axis, mode="clip")
+        return labels
     out = np.empty(shape, labels.dtype)
 
     def fill(start: int, stop: int) -> None:

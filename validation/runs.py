@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import ndimage
 
 from cortiflow.bids_specs.records import read_record
-from validation.support import SHARED, cortiflow
+from validation.support import SHARED, cortiflow, make_bids
 
 LIKE_PLAIN = ("bias3t", "bias7t", "coil", "lesions", "ventricles", "dura", "zscored", "overflow", "microns", "metres")
 OWN_FLUID = "ownfluid"
@@ -115,8 +115,8 @@ def _add_own_fluid(bids):
     core = ndimage.binary_erosion(np.isin(labels, (4, 43)), iterations=2)
     lift = np.median(plain.get_fdata()[core]) - np.median(painted.get_fdata()[core])
     lifted = painted.get_fdata() + lift * ndimage.gaussian_filter(grown, 0.6)
-    (anat := bids / f"sub-{OWN_FLUID}/anat").mkdir(parents=True)
-    nb.Nifti1Image(lifted.astype("f4"), painted.affine).to_filename(anat / f"sub-{OWN_FLUID}_T1w.nii.gz")
+    image = nb.Nifti1Image(lifted.astype("f4"), painted.affine)
+    make_bids(bids, {f"sub-{OWN_FLUID}/anat/sub-{OWN_FLUID}_T1w.nii.gz": image})
 
 
 def runner(folder, cached=()):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import traits
 
+from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, field_of_view
 from cortiflow.algorithms.registration.cortical import refined_in_cortex
 from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
@@ -53,7 +54,7 @@ class AlignTemplate(Step):
         grid, template = volumes.grid_of(self.inputs.in_file), load_template()
         alignment = align_persistently(volumes.read(self.inputs.in_file), grid.affine, template, self.inputs.contrast)
         warp = Warp(alignment.to_scan, np.zeros((3, 2, 2, 2), np.float32), np.eye(4))
-        found, cause = _placed(alignment, warp, grid, folder), objection(alignment, self.inputs.contrast)
+        found, cause = _placed(alignment, warp, grid, template, folder), objection(alignment, self.inputs.contrast)
         if cause.startswith("no brain"):
             found["measures"]["template_fit"] = alignment.likeness  # a deformation would make anything fit
         elif self.inputs.deform:
@@ -65,8 +66,8 @@ class AlignTemplate(Step):
         return found | {"objection": cause, "flags": doubts(alignment, self.inputs.contrast) | space}
 
 
-def _placed(alignment: Alignment, warp: Warp, grid: volumes.Grid, folder: Path) -> dict[str, Any]:
-    box = brain_box(alignment, load_template(), grid.affine, grid.shape)
+def _placed(alignment: Alignment, warp: Warp, grid: volumes.Grid, template: Template, folder: Path) -> dict[str, Any]:
+    box = brain_box(alignment, template, grid.affine, grid.shape)
     return write_placement(folder, warp, grid.cropped(box).every(2)) | {
         "coverage": alignment.coverage,
         "measures": {"coverage": alignment.coverage},
@@ -108,9 +109,9 @@ class CarryAlignment(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         inputs, grid, warp = self.inputs, volumes.grid_of(self.inputs.in_file), read_warp(self.inputs)
-        warp = replace(warp, to_scan=np.array(inputs.pose) @ warp.to_scan)
-        seen = field_of_view(volumes.read(inputs.in_file), grid.affine, load_template(), warp.to_scan)
+        warp, template = replace(warp, to_scan=np.array(inputs.pose) @ warp.to_scan), load_template()
+        seen = field_of_view(volumes.read(inputs.in_file), grid.affine, template, warp.to_scan)
         alignment = Alignment(warp.to_scan, inputs.fit, inputs.contrast, *seen)
-        found = _placed(alignment, warp, grid, folder)
+        found = _placed(alignment, warp, grid, template, folder)
         found["measures"]["template_fit"] = inputs.fit
         return found | {"objection": "", "flags": doubts(alignment, inputs.contrast) | inputs.doubts}

@@ -159,7 +159,7 @@ def test_thickness_on_fsaverage5_follows_its_known_pattern(heads):
         ("weak", 0.04, 0.6),
         ("fidget", 0.06, 0.37),
         ("perivascular", 0.04, 0.31),
-        ("realigned", 0.06, 0.38),
+        ("realigned", 0.06, 0.25),
         ("denoised", 0.12, 0.44),
         pytest.param("fidget", 0.05, 0.2, marks=short_of("0.2 mm in a region")),
         pytest.param("denoised", 0.05, 0.44, marks=short_of("0.05 mm in the mean")),
@@ -175,7 +175,7 @@ def test_rescans(experts):
     differences = experts.retest.mean()
     assert differences.region_mm <= 0.042
     assert differences.vertex_mm <= 0.11
-    assert differences.wm_pct <= 1.7  # 0.2 beyond today's, most of which is one pair's
+    assert differences.wm_pct <= 1.5  # 0.4 beyond today's, most of which is one pair's
     assert max(differences.hippo_pct, differences.nuclei_pct) <= 2.5
 
 

@@ -13,7 +13,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
 _KNOT_MM = 20.0
 _STIFFNESS_MM = {1: 0.1, 3: 8.25}  # by the order of the derivative
-_BENDING = (0.07, 0.35)  # that of order 2, as a share of `bend_mm`: from a strong dome or bowl to none
+_BENDING = (0.07, 0.35)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
 _SURELY_BIAS = 0.14  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
 _DARKEST = 0.02  # of the bright end; keeps the logarithm finite
 _OVERHANG = 0.1  # outside the brain the log field leaves its range by no more
@@ -26,15 +26,18 @@ _TRUST: dict[tuple[int, ...], float] = {_ALL_WHITE: 1.0, (GREY,): 0.3, (Label.CE
 class Gain:
     """One contrast's whole field. The rough one is only its start, so anatomy that it took for bias comes back."""
 
-    def __init__(self, flat: FloatArray, rough: FloatArray, slice_mm: float, spacing: Spacing, bend_mm: float) -> None:
-        self._flat, self._rough, self._spacing, self._bend_mm = flat, rough, spacing, bend_mm
+    def __init__(
+        self, flat: FloatArray, rough: FloatArray, slice_mm: float, spacing: Spacing, smoothness_mm: float
+    ) -> None:
+        self._flat, self._rough, self._spacing, self._smoothness_mm = flat, rough, spacing, smoothness_mm
         self._stiffness = _STIFFNESS_MM | {3: _STIFFNESS_MM[3] * max(slice_mm / 2, 1)}  # thick slices mix tissues
         self._spline: SplineField | None = None
         self._mean = 0.0
 
     def sample(self, stride: int, brain: BoolArray) -> None:
         """From now on, work on every `stride`-th voxel, as does `brain`."""
-        every, stiffness = (slice(None, None, stride),) * 3, self._stiffness | {2: self._bending() * self._bend_mm}
+        every = (slice(None, None, stride),) * 3
+        stiffness = self._stiffness | {2: self._bending() * self._smoothness_mm}
         self._brain, self._scan = brain, self._flat[every] * self._rough[every]
         self._log_scan = np.log(np.maximum(self._flat[every], _DARKEST) * self._rough[every])
         self.log_field = self._spline.at(stride) - self._mean if self._spline else np.log(self._rough[every])

@@ -153,6 +153,11 @@ class Ledger:
                 partial.write_bytes(content)
         return path
 
+    def remove(self, path: Path) -> None:
+        """Only a file that is still as we wrote it."""
+        if path.is_file() and sha256(path) in self._read().get(path.name, ()):
+            path.unlink()
+
     def _read(self) -> dict[str, list[str]]:
         try:
             return dict(json.loads(self._path.read_bytes()))

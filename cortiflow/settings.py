@@ -93,8 +93,12 @@ class Settings:
     refine_with: tuple[str, ...] = ()
     fmriprep: bool = False  # it brings FreeSurfer's subject and the asymmetric template with it
     smooth_mm: tuple[float, ...] = ()
+    sample: tuple[str, ...] = ()  # suffixes of other images
+    gyrification: bool = False
 
     def __post_init__(self) -> None:
+        if (self.sample or self.gyrification) and not self.atlases:  # their regional values need one
+            object.__setattr__(self, "atlases", ("desikan",))
         if self.fmriprep:
             object.__setattr__(self, "freesurfer", True)
             object.__setattr__(self, "output_spaces", tuple(dict.fromkeys((*self.output_spaces, ASYMMETRIC_TEMPLATE))))

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import unquote, urlparse
 
 from cortiflow import files
+from cortiflow.bids_specs.names import entities_of
 from cortiflow.errors import UsageError
 from cortiflow.formats.text import TextError, read_json_object
 from cortiflow.version import __version__
@@ -32,6 +33,8 @@ TRANSFORM = "from-{source}_to-{reference}_mode-image_xfm.nii.gz"
 PREPROC = "desc-preproc_{suffix}.nii.gz"
 COREGISTERED = "space-T1w_desc-preproc_{suffix}.nii.gz"
 COREGISTRATION = "from-{suffix}_to-T1w_mode-image_xfm.txt"
+SAMPLING = "desc-sampled_from-{image}_to-T1w_mode-image_xfm.txt"
+FILLED = "desc-filled_{suffix}.nii.gz"
 
 TISSUES = {"GM": "Gray Matter", "WM": "White Matter", "CSF": "Cerebrospinal Fluid"}  # labels 1, 2, 3
 
@@ -55,6 +58,7 @@ _REQUIRED_METADATA: dict[str, dict[str, object]] = {
         for shape, title in SIGNED_SHAPES.items()
     },
     "space-T1w_desc-preproc": {"SkullStripped": False, "SpatialReference": "orig"},
+    "desc-filled": {"SkullStripped": False},
     "desc-preproc": {"SkullStripped": False},
     "aseg_dseg.tsv": _LABEL_COLUMNS | {"color": {"Description": "Its colour, as in FreeSurfer"}},
     "_dseg.tsv": _LABEL_COLUMNS,
@@ -71,7 +75,10 @@ def sidecar_name(name: str) -> str:
 
 
 def required_metadata(tail: str) -> dict[str, object]:
-    return next((fields for start, fields in _REQUIRED_METADATA.items() if start in tail), {})
+    found = next((fields for start, fields in _REQUIRED_METADATA.items() if start in tail), {})
+    if resolution := entities_of(tail).get("res"):
+        return found | {"Resolution": f"That of the template's res-{resolution}, in TemplateFlow's numbering"}
+    return found
 
 
 def check_output_dir(output_dir: Path, bids_dir: Path) -> None:

@@ -54,6 +54,7 @@ class Record:
     smriprep_files: list[str] = field(default_factory=list)  # each starts with FOR_SMRIPREP
     edits_dir: str | None = None  # where its edits were looked for: "" if nowhere, and None if that is not known
     for_fmriprep: bool = False  # whether it was to stand for its visit
+    samples: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, scan: Scan) -> "Record":

@@ -31,6 +31,7 @@ class Scan:
     sessions: tuple["Scan", ...] = ()  # all scans of its subject's template, itself among them
     partners: tuple["Scan", ...] = ()  # its session's scans of other contrasts, which join its fit
     reference: bool = True  # whether it stands for its visit, where another program takes one scan only
+    images: tuple[Path, ...] = ()  # of its session, which are sampled
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -13,7 +13,7 @@ from cortiflow.bids_specs.scans import Scan, folder_of
 
 
 def source_files(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:
-    """The scan and its runs, its second contrasts, its edits, and all that its template is made from.
+    """The scan and its runs, the other images that it takes, its edits, and all that its template is made from.
 
     They are named without their folders, which may move.
     """
@@ -23,6 +23,7 @@ def source_files(scan: Scan, edits_dir: Path | None) -> dict[str, Path]:
         paths = (*other.paths, *all_edits(other, edits_dir))
         sources |= {f"scan {other.name} {path.name}": path for path in paths if os.access(path, os.R_OK)}
     sources |= {f"scan {other.suffix}": other.path for other in scan.partners}
+    sources |= {f"scan {path.parent.name}/{path.name}": path for path in scan.images}
     if second := scan.second_inversion:
         sources["scan inv-2"] = second
     return sources
@@ -51,4 +52,5 @@ def scan_of(record: Record, folder: Path) -> Scan:
     )
     sessions = tuple(scan(name, paths) for name, paths in of_session.items())
     own = scan(record.name, [folder / name for name in record.scan_files])
-    return replace(own, sessions=sessions, partners=partners)
+    images = tuple(folder.parent / name.removeprefix("scan ") for name in recorded_sources(record) if "/" in name)
+    return replace(own, sessions=sessions, partners=partners, images=images)

@@ -68,7 +68,7 @@ def _changed(record: Record, bids_dir: Path | None, edits_dir: Path | None) -> s
         return ""
     if bids_dir and in_dataset:
         for each in (scan, *scan.partners, *scan.sessions):
-            for path in each.paths:
+            for path in (*each.paths, *each.images):
                 if not (path.exists() or path.is_symlink()):  # DataLad leaves a link in place of the content
                     return f"{path.name} is no longer in the data set. Run what replaces it. {_removal(record)}"
     if record.status != "done" or not then:

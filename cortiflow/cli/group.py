@@ -21,12 +21,13 @@ from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
 from cortiflow.execution.locks import locked
+from cortiflow.exports.vbm import write_vbm
 from cortiflow.exports.wide import write_wide_tables
 from cortiflow.formats.text import TextError
 from cortiflow.quality.verdict import concern, verdict
 from cortiflow.reports import tables
 from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
-from cortiflow.reports.differences import differences, edited
+from cortiflow.reports.differences import differences, edited, mixed_head_sizes
 from cortiflow.reports.group_page import write_group_page
 from cortiflow.reports.scoring import score_scan
 from cortiflow.reports.standard_maps import draw_mean_thickness
@@ -43,7 +44,8 @@ def run_group(settings: Settings) -> int:
         if settings.truth_dir and record.status == "done":  # the stored record keeps its own scores
             record.overlap, unscored = score_scan(settings.output_dir, settings.truth_dir, record.folder, record.name)
             problems += unscored
-    problems += tabulate(records, settings) + (_smooth(records, settings) if settings.smooth_mm else [])
+    problems += _smooth(records, settings) if settings.smooth_mm else []
+    problems += tabulate(records, settings)
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
     return int(bool(problems))
@@ -53,11 +55,12 @@ def _smooth(records: Sequence[Record], settings: Settings) -> list[str]:
     from cortiflow.exports.smoothed import add_smoothed  # its solver is slow to import
 
     problems = []
-    for path in (record.path(settings.output_dir) for record in records if record.status == "done"):
-        with locked(path):
+    for record in (record for record in records if record.status == "done"):
+        with locked(path := record.path(settings.output_dir)):
             stored = read_record(path)
             try:
                 add_smoothed(stored, settings.output_dir, settings.smooth_mm)
+                record.files = stored.files
             except Exception as error:  # nibabel passes on whatever its parser raises
                 problems.append(f"the maps of {stored.label} cannot be smoothed ({error}). Run its scan again.")
     return problems
@@ -75,10 +78,13 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     regions, structures = _long_table("regions", records), _long_table("structures", records)
     changed, problems = _changes_table(records, settings.bids_dir)
     participants = _participants(records, settings.bids_dir)
-    for kind, frame in {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}.items():
+    frames = {"overlap": overlap, "regions": regions, "structures": structures, "changes": changed}
+    frames["samples"] = _long_table("samples", records).astype({"index": "Int64"})
+    for kind, frame in frames.items():
         if not frame.empty or (folder / f"{kind}.tsv").exists():  # an earlier table must not go stale
             written.append(tables.write_table(kind, frame, folder / f"{kind}.tsv", ledger))
     write_wide_tables(records, participants, ratings, folder / "wide", ledger)
+    problems += write_vbm(records, ratings, settings.output_dir, ledger)
     thickness_map = draw_mean_thickness(records, settings.output_dir)
     rated_at = (
         (settings.edits_dir / RATINGS).stat().st_mtime
@@ -88,7 +94,7 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
     shown = (thickness_map, ratings, ledger, ages_of(participants), rated_at)
     written.append(write_group_page(records, overlap, settings.output_dir, *shown))
     stale = [f"{record.label} is stale, and left out: {record.error}" for record in records if record.status == "stale"]
-    for warning in (*stale, *differences(records), *ledger.warnings):
+    for warning in (*stale, *differences(records), *mixed_head_sizes(records), *ledger.warnings):
         _warn(warning)
     for sentence in edited(records):
         print(sentence)

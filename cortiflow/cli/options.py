@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cortiflow.settings import METHODS, PUBLISHED, REFINERS, SPACES, STAGES, SUFFIXES, SURFACE_SPACES, VOLUME_SPACES
+from cortiflow.settings import METHODS, PUBLISHED, REFINERS, STAGES, SUFFIXES, SURFACE_SPACES, VOLUME_SPACES
 
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 _LABELS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
@@ -37,6 +37,11 @@ def add_joint_scans(parser: argparse.ArgumentParser) -> None:
         "--refine-with", nargs="+", action="extend", choices=REFINERS, metavar="SUFFIX",
         help="FLAIR, T2w or both join the fit of their session's T1w: they show lesions, dura and vessels",
     )  # fmt: skip
+    add(
+        "--sample", nargs="+", action="extend", type=suffix, metavar="SUFFIX",
+        help="register the session's 3D images with these suffixes, such as pet, T1map or FLAIR, to its T1w, "
+        "and measure them in the cortex and the structures; a T2w gives the T1w/T2w ratio too",
+    )  # fmt: skip
     add("--longitudinal", **_SWITCH, help="start a subject's sessions from a template of them all, to measure change")
 
 
@@ -65,15 +70,17 @@ def add_processing(parser: argparse.ArgumentParser) -> None:
         "or a label volume in MNI space with a .tsv of names beside it; may be repeated",
     )  # fmt: skip
     add(
-        "--output-spaces", nargs="+", action="extend", choices=SPACES, metavar="SPACE",
-        help=f"{' and '.join(VOLUME_SPACES)} add volumes and transforms, and {', '.join(SURFACE_SPACES)} surface maps; "
+        "--output-spaces", nargs="+", action="extend", type=space, metavar="SPACE",
+        help=f"{', '.join(VOLUME_SPACES)} or a template in your TemplateFlow folder adds volumes and transforms, "
+        f"with :res-2 at that resolution; {', '.join(SURFACE_SPACES)} add surface maps; "
         "the scan's own space and fsaverage5 are always written",
     )  # fmt: skip
+    add("--gyrification", **_SWITCH, help="measure the local gyrification index, by vertex and by region")
     add("--freesurfer", **_SWITCH, help="write a subject folder for FreeSurfer's readers, in sourcedata/freesurfer")
     add("--fmriprep", **_SWITCH, help="write what fMRIPrep's --derivatives reads, in sourcedata/smriprep")
     add(
         "--smooth-mm", nargs="+", action="extend", type=Number(float, 1, 50), metavar="FWHM",
-        help="add smoothed copies of the standard surface maps; at either level",
+        help="add smoothed copies of the standard surface maps and of the modulated volumes; at either level",
     )  # fmt: skip
     add("--reports-only", **_SWITCH, help="compute nothing; write the reports again from the stored results")
     add("--write-graph", **_SWITCH, help="write each scan's graph beside its record, in Graphviz's language")
@@ -130,6 +137,18 @@ def name_or_path(text: str) -> str:
     if text.count(",") == 1 and not path(text).exists():  # an atlas's two sides
         return ",".join(str(path(side)) for side in text.split(","))
     return text if text.isalnum() and not Path(text).is_file() else str(path(text))
+
+
+def space(text: str) -> str:
+    if not (match := re.fullmatch(r"([a-zA-Z0-9]+)(?::res-0*([1-9]\d*))?", text)):
+        raise argparse.ArgumentTypeError(f"{text} is not a name, or one with a resolution as in MNI152NLin6Asym:res-2")
+    return f"{match[1]}:res-{match[2]}" if match[2] else text
+
+
+def suffix(text: str) -> str:
+    if not re.fullmatch("[a-zA-Z0-9]+", text) or text == "T1w":
+        raise argparse.ArgumentTypeError(f"{text} is not the suffix of another image, such as pet, T1map or FLAIR")
+    return text
 
 
 def slurm_time(text: str) -> str:

@@ -20,7 +20,7 @@ from cortiflow.sweep import CONTENDERS
 # A config file or the demo may set these. A sweep chooses the methods itself, and makes nothing that it does not score.
 _UNUSED = (
     *("extraction", "tissue", "cortex", "until", "edits_dir", "longitudinal", "refine_with"),
-    *("atlases", "output_spaces", "freesurfer", "fmriprep", "smooth_mm"),
+    *("atlases", "output_spaces", "freesurfer", "fmriprep", "smooth_mm", "sample", "gyrification"),
 )
 
 

@@ -14,6 +14,7 @@ from cortiflow.bids_specs.label_files import STRUCTURES, find_label_file
 from cortiflow.bids_specs.records import Record
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.bids_specs.sources import source_files
+from cortiflow.bids_specs.spaces import find_spaces
 from cortiflow.code_version import package_version
 from cortiflow.execution.ownership import foreign_files, output_files, untouched_files
 from cortiflow.execution.stored_settings import choice_of_methods
@@ -32,6 +33,8 @@ def input_files(scan: Scan, settings: Settings) -> dict[str, Path]:
     inputs |= {f"sidecar {each.name}": each.sidecar for each in scan.sessions if os.access(each.sidecar, os.R_OK)}
     for atlas in find_atlases(settings.atlases):
         inputs |= dict(zip((f"atlas {atlas.name}", f"names {atlas.name}"), atlas[1:], strict=True))
+    for space in find_spaces(settings.output_spaces):
+        inputs |= {f"template {path.name}": path for path in (space.image, *space.grids) if path}
     for kind in STRUCTURES:
         if settings.truth_dir and (truth := find_label_file(settings.truth_dir, scan.folder, scan.name, kind)):
             inputs |= {f"truth {kind}": truth.path} | ({f"truth {kind} names": truth.table} if truth.table else {})

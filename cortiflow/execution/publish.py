@@ -145,6 +145,7 @@ def gather(results: Mapping[Any, Any], record: Record) -> dict[str, bytes]:
         record.overlap += map(dict, getattr(result.outputs, "overlap", []))
         record.regions += map(dict, getattr(result.outputs, "regions", []))
         record.structures += map(dict, getattr(result.outputs, "structures", []))
+        record.samples += map(dict, getattr(result.outputs, "samples", []))
         record.steps[node.name] = {"method": type(node.interface).__name__, **result.outputs.details}
         record.seconds[node.name] = round(result.runtime.duration, 2)
         figures |= {path.name: path.read_bytes() for path in map(Path, getattr(result.outputs, "figures", []))}
@@ -194,6 +195,7 @@ def _inherit(record: Record, earlier: Record) -> None:
         (record.regions, earlier.regions, "atlas"),
         (record.overlap, earlier.overlap, "structure"),
         (record.structures, earlier.structures, "index"),
+        (record.samples, earlier.samples, "image"),
     ):
         renewed = {row[key] for row in rows}
         rows += [row for row in earlier_rows if row[key] not in renewed]

@@ -97,7 +97,12 @@ def _keep_evidence(plugin: InProcessPlugin, record: Record, output_dir: Path) ->
     """What the nodes before a failure found and drew, or else a picture of the scan."""
     results = {node: node.result for node in plugin.finished}
     figures = gather(results, record)
-    record.overlap, record.regions, record.structures = [], [], []  # of results that were not published
+    record.overlap, record.regions, record.structures, record.samples = (
+        [],
+        [],
+        [],
+        [],
+    )  # of results that were not published
     for node, result in results.items():
         if node.name == "conform" and not figures:
             figures["scan.jpg"] = draw_plain_scan(result.outputs.out_file)
@@ -112,6 +117,8 @@ def _compute(
         _check_readable(path, "it" if path == scan.path else f"its run {path}")
     for other in scan.partners:
         _check_readable(other.path, f"its {other.suffix} {other.path}")
+    for image in scan.images:
+        _check_readable(image, f"the image to sample {image}")
     for edit in all_edits(scan, settings.edits_dir):
         _check_readable(edit, f"the edit {edit}")
     if settings.until != "mask" and (seeds := find_edit(scan, settings.edits_dir, SEEDS)):

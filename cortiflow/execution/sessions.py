@@ -29,6 +29,8 @@ _NO_EXPORTS: dict[str, Any] = {
     "truth_dir": None,
     "freesurfer": False,
     "fmriprep": False,
+    "sample": (),
+    "gyrification": False,
 }
 
 
@@ -74,7 +76,7 @@ def prepare_base(scan: Scan, settings: Settings, threads: int, on_node: OnNode, 
 def _try_edits(session: Scan, settings: Settings, plugin: InProcessPlugin) -> None:
     """Apply them to their own session first, so that a faulty edit fails that one alone, and by its own name."""
     until = min(settings.until, "structures", key=STAGES.index)
-    init_scan_wf(replace(session, partners=()), replace(settings, until=until), review=False).run(plugin)
+    init_scan_wf(replace(session, partners=(), images=()), replace(settings, until=until), review=False).run(plugin)
 
 
 def _files_of(session: Scan, settings: Settings) -> dict[str, Any]:

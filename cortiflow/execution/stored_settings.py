@@ -44,6 +44,8 @@ def choice_of_methods(settings: Settings) -> dict[str, Any]:
         "longitudinal": settings.longitudinal,
         "average-runs": settings.average_runs,
         "refine-with": sorted(set(settings.refine_with)),
+        "sample": sorted(set(settings.sample)),
+        "gyrification": settings.gyrification,
         **full_parameters(settings.parameters),
     }
 

@@ -32,11 +32,12 @@ _OWN = (
     "motion_pct",
     "surface_holes",
 )
-_UNITS = {"volumes": "mm^3", "thickness": "mm", "area": "mm^2"}
+_UNITS = {"volumes": "mm^3", "thickness": "mm", "area": "mm^2", "gyrification": "1"}
 _REGIONAL = {
     "volumes": ("volume", "volume_mm3"),
     "thickness": ("thickness", "thickness_mm"),
     "area": ("area", "area_mm2"),
+    "gyrification": ("gyrification", "gyrification"),
 }
 _OF_HEMISPHERE = {
     "thickness": ("{side}h_MeanThickness_thickness", "thickness_{side}_mm"),
@@ -115,9 +116,11 @@ def _as_cells(cells: Mapping[str, str]) -> dict[str, str | None]:
 def _measured(record: Record, volumes: dict[str, float | None], kind: str) -> dict[str, float | None]:
     values, (ending, field) = dict(volumes) if kind == "volumes" else {}, _REGIONAL[kind]
     values |= {
-        _column(row.get("atlas"), row.get("hemi", ""), row["region"], ending): row.get(field) for row in record.regions
+        _column(row.get("atlas"), row.get("hemi", ""), row["region"], ending): row.get(field)
+        for row in record.regions
+        if field in row or kind != "gyrification"
     }
-    if kind == "volumes" or not (values or "thickness_mm" in record.measures):
+    if kind not in _OF_HEMISPHERE or not (values or "thickness_mm" in record.measures):
         return values
     for side in "lr":
         column, measure = (name.format(side=side) for name in _OF_HEMISPHERE[kind])

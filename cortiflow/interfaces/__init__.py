@@ -20,6 +20,7 @@ from cortiflow.interfaces.extraction import (
 from cortiflow.interfaces.flatten import Flatten
 from cortiflow.interfaces.following import FollowNuclei, FollowSurfaces, ShareSphere
 from cortiflow.interfaces.freesurfer import ExportFreeSurfer
+from cortiflow.interfaces.gyrification import Gyrification
 from cortiflow.interfaces.head_surfaces import ExportHeadSurfaces
 from cortiflow.interfaces.label_edits import EditStructures
 from cortiflow.interfaces.lesions import ExportLesions
@@ -31,9 +32,11 @@ from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructu
 from cortiflow.interfaces.review_cortex import ReviewCortex
 from cortiflow.interfaces.review_patches import ReviewPatches
 from cortiflow.interfaces.runs import AverageRuns
+from cortiflow.interfaces.samples import SampleImages, SampleRegions
 from cortiflow.interfaces.smriprep import ExportSmriprep
 from cortiflow.interfaces.sphere import Inflate, RegisterSphere, SphericalMap
-from cortiflow.interfaces.standard_space import ToFsaverage, ToTemplate
+from cortiflow.interfaces.standard_mesh import ToFsaverage
+from cortiflow.interfaces.standard_space import RegisterTemplate, ToTemplate
 from cortiflow.interfaces.structures import SegmentStructures
 from cortiflow.interfaces.subject_template import SubjectTemplate
 from cortiflow.interfaces.surfaces import CoupledSurfaces, LevelSetSurfaces
@@ -66,6 +69,7 @@ __all__ = [
     "Flatten",
     "FollowNuclei",
     "FollowSurfaces",
+    "Gyrification",
     "Inflate",
     "LcvEmExtraction",
     "LevelSetSurfaces",
@@ -76,6 +80,7 @@ __all__ = [
     "ParcellateSphere",
     "RefineWarp",
     "RegisterSphere",
+    "RegisterTemplate",
     "RequireBrain",
     "ReviewCortex",
     "ReviewLesions",
@@ -83,6 +88,8 @@ __all__ = [
     "ReviewPatches",
     "ReviewStructures",
     "ReviewTissue",
+    "SampleImages",
+    "SampleRegions",
     "SegmentStructures",
     "ShareSphere",
     "SphericalMap",

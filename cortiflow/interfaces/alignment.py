@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import traits
+from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, field_of_view
@@ -14,6 +14,7 @@ from cortiflow.algorithms.registration.plausibility import align_persistently, d
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
 from cortiflow.formats.head_models import read_model
+from cortiflow.formats.sheets import read_per_vertex, read_sheets
 from cortiflow.interfaces.base import (
     Step,
     input_file,
@@ -31,6 +32,7 @@ from cortiflow.interfaces.specs import (
     write_warp,
 )
 from cortiflow.template import load_template
+from cortiflow.template.surfaces import landmarks
 
 
 class AlignTemplateInputSpec(ContrastInputSpec, LesionInputSpec):
@@ -77,6 +79,8 @@ def _placed(alignment: Alignment, warp: Warp, grid: volumes.Grid, template: Temp
 
 class RefineWarpInputSpec(WarpInputSpec, LesionInputSpec):
     model_file = input_file("from FitHead")
+    sheets_file = input_file("from a cortex method; with it and the next, the sphere guides the warp", mandatory=False)
+    registered_file = input_file("from RegisterSphere", mandatory=False)
 
 
 class RefineWarp(Step):
@@ -84,14 +88,17 @@ class RefineWarp(Step):
 
     input_spec = RefineWarpInputSpec
     output_spec = WarpOutputSpec
+    survives_gate = True
 
     def compute(self, folder: Path) -> dict[str, Any]:
         model, grid = read_model(self.inputs.model_file)
         lesion = read_lesion(self.inputs, grid)
         usable = np.ones(grid.shape, bool) if lesion is None else ~lesion
-        return write_warp(
-            folder, refined_in_cortex(read_warp(self.inputs), model, grid.affine, load_template(), usable)
-        )
+        pairs = None
+        if isdefined(self.inputs.sheets_file) and isdefined(self.inputs.registered_file):
+            pairs = landmarks(read_sheets(self.inputs.sheets_file), read_per_vertex(self.inputs.registered_file))
+        warp = refined_in_cortex(read_warp(self.inputs), model, grid.affine, load_template(), usable, pairs)
+        return write_warp(folder, warp) | {"details": {"guided_by_sphere": bool(pairs)}}
 
 
 class CarryAlignmentInputSpec(WarpInputSpec, PoseInputSpec, ContrastInputSpec):

@@ -8,6 +8,7 @@ import numpy as np
 from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.morphometry.regions import labels_of_ribbon, measure_regions
+from cortiflow.algorithms.morphometry.samples import means_by_label
 from cortiflow.algorithms.sphere.parcels import carry_parcels
 from cortiflow.algorithms.sphere.resampling import MOSTLY_UNMEASURED, unmeasured_shares
 from cortiflow.algorithms.surface.parcellation import label_vertices
@@ -34,6 +35,7 @@ from cortiflow.template.fsaverage import load_fsaverage5
 class RegionsInputSpec(ScanInputSpec, SheetsInputSpec):
     native_ribbon_file = input_file("from ExportCortex")
     folds_file = input_file("from Inflate, for the regions' curvature", mandatory=False)
+    gyrification_file = input_file("from Gyrification", mandatory=False)
     atlas = traits.Str(mandatory=True, hash_files=False, parameter=True, desc="its name in file names and tables")
 
 
@@ -109,8 +111,12 @@ def _without_unmeasured(
 ) -> list[dict[str, Any]]:
     """What is left of a region that is mostly missing does not stand for it."""
     shares = unmeasured_shares(labels, load_fsaverage5(hemi).globe, sphere, sheet.faces, sheet.thickness)
-    blank = dict.fromkeys(("thickness_mm", "area_mm2", "volume_mm3", "curvature_per_mm"))
-    return [row | blank if row["hemi"] == hemi and shares[row["index"]] >= MOSTLY_UNMEASURED else row for row in rows]
+    measures = {"thickness_mm", "area_mm2", "volume_mm3", "curvature_per_mm", "gyrification"}
+    missing = {index for index, share in enumerate(shares) if share >= MOSTLY_UNMEASURED}
+    return [
+        row | dict.fromkeys(measures & row.keys()) if row["hemi"] == hemi and row["index"] in missing else row
+        for row in rows
+    ]
 
 
 def _publish(
@@ -118,12 +124,15 @@ def _publish(
 ) -> dict[str, Any]:
     scan, rows, written = open_scan(inputs.scan_file), [], []
     folds = read_folds(inputs.folds_file) if isdefined(inputs.folds_file) else {}
+    folding = read_per_vertex(inputs.gyrification_file) if isdefined(inputs.gyrification_file) else {}
     for hemi, sheet in sheets.items():
         path = folder / derivatives.SURFACE_LABELS.format(hemi=hemi, atlas=inputs.atlas)
         written.append(
             gifti.write_labels(path, hemi, labels[hemi], regions.names_in(hemi, set(np.unique(labels[hemi]))))
         )
+        means = means_by_label(folding[hemi], labels[hemi]) if folding else {}
         for row in measure_regions(sheet, labels[hemi], folds[hemi].curv if folds else None):
+            row |= {"gyrification": means[row["index"]][0]} if means else {}
             rows.append({"atlas": inputs.atlas, "hemi": hemi, "region": regions.names[row["index"]]} | row)
     ribbon = volumes.read(inputs.native_ribbon_file, labels=True) > 0
     volume = np.zeros(ribbon.shape, np.int16 if max(regions.names) < 2**15 else np.int32)

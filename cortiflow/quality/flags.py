@@ -287,6 +287,17 @@ FLAGS = {
         "its field or the gradient correction.",
         "Model the protocol, since its change looks like the brain's.",
     ),
+    "unsampled_image": Flag(
+        "Image not sampled",
+        "An image of --sample is unreadable, has several volumes, or cannot be placed on the T1w. It has no values.",
+        "Give one 3D image of this person's brain, such as the mean of a series. The T1w's own results hold.",
+    ),
+    "partial_image": Flag(
+        "Partial image",
+        "An image of --sample does not cover the whole brain.",
+        "None is needed: what it does not cover is n/a.",
+        severity=0,
+    ),
     "empty_edit": Flag("Empty edit", "One of your masks marks nothing.", "Draw in it, or remove it."),
     "old_freesurfer_subject": Flag(
         "Old FreeSurfer subject",

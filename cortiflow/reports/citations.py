@@ -27,14 +27,20 @@ _REFERENCES = {
     "deformable models. IEEE Trans Pattern Anal Mach Intell 25.",
     "Li et al. 2006": "Li H, Yezzi A, Cohen LD (2006). 3D brain segmentation using dual-front active contours with "
     "optional user interaction. Int J Biomed Imaging.",
+    "Maes et al. 1997": "Maes F et al. (1997). Multimodality image registration by maximization of mutual information. "
+    "IEEE Trans Med Imaging 16.",
     "Mirajkar 2014": "Mirajkar G, Barbadekar BV (2014). An efficient local Chan-Vese expectation maximization model "
     "for skull stripping magnetic resonance images of the human brain. Adv Comput Sci Technol 7.",
+    "Postelnicu et al. 2009": "Postelnicu G, Zollei L, Fischl B (2009). Combined volumetric and surface registration. "
+    "IEEE Trans Med Imaging 28.",
     "Puonti et al. 2016": "Puonti O, Iglesias JE, Van Leemput K (2016). Fast and sequence-adaptive whole-brain "
     "segmentation using parametric Bayesian modeling. NeuroImage 143.",
     "Reuter et al. 2012": "Reuter M, Schmansky NJ, Rosas HD, Fischl B (2012). Within-subject template estimation for "
     "unbiased longitudinal image analysis. NeuroImage 61.",
     "Schaefer et al. 2018": "Schaefer A et al. (2018). Local-global parcellation of the human cerebral cortex from "
     "intrinsic functional connectivity MRI. Cereb Cortex 28.",
+    "Schaer et al. 2008": "Schaer M et al. (2008). A surface-based approach to quantify local cortical gyrification. "
+    "IEEE Trans Med Imaging 27.",
     "Tohka et al. 2004": "Tohka J, Zijdenbos A, Evans A (2004). Fast and robust parameter estimation for statistical "
     "partial volume models in brain MRI. NeuroImage 23.",
     "Van Essen et al. 2012": "Van Essen DC et al. (2012). Parcellations and hemispheric asymmetries of human cerebral "
@@ -54,6 +60,8 @@ _SENTENCES = {
     "CarryAlignment": "The MNI152 2009a symmetric template (Fonov et al. 2011) was registered to an unbiased template "
     "of the subject's {sessions} sessions (after Reuter et al. 2012).",
     "RefineWarp": "That registration was refined in the cortex by the tissue fractions.",
+    "GuidedWarp": "That registration was refined in the cortex by the tissue fractions and by the registered sphere "
+    "(after Postelnicu et al. 2009).",
     "AutoExtraction": "The brain was extracted by intensity and morphology within the outline of a registered atlas.",
     "DualCurveExtraction": "The brain was extracted by 3D morphology within the template's outline, with thresholds "
     "bounded by the peaks of two curves fitted to the histogram (after Cho et al.).",
@@ -100,6 +108,9 @@ _SENTENCES = {
     "RegisterSphere": "Its spherical map was registered to fsaverage by its folds (after Yeo et al. 2010).",
     "ParcellateSphere": "Regions of the {atlas} atlas were carried over by the sphere.",
     "Parcellate": "Regions of the {atlas} atlas were carried over by the registration.",
+    "Gyrification": "The local gyrification index is after Schaer et al. 2008.",
+    "SampleImages": "Other images ({names}) were registered to it rigidly by mutual information (Maes et al. 1997) "
+    "and by their detail, and averaged through the cortex and in each structure.",
     "ToFsLR": "Maps were resampled to the fsLR mesh of the WU-Minn Human Connectome Project (Van Essen et al. 2012).",
     "ToTemplate": "The volumes were resampled to the template.",
 }
@@ -121,6 +132,8 @@ def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[
 def _as_it_ran(step: Mapping[str, Any]) -> str:
     if step.get("mesh") == "fsLR":
         return "ToFsLR"
+    if step.get("guided_by_sphere"):
+        return "GuidedWarp"
     if step.get("edits"):
         return "EditedMask"
     if step.get("as_published"):

@@ -86,6 +86,21 @@ COLUMNS: dict[str, Columns] = {
         "area_mm2": ("Area on the white surface", "mm^2"),
         "volume_mm3": ("Volume between the white and the pial surface", "mm^3"),
         "curvature_per_mm": ("Mean absolute value of the white surface's mean curvature", "1/mm"),
+        "gyrification": ("With --gyrification: the mean local gyrification index of its vertices", None),
+    },
+    "samples": {
+        **_IDENTITY,
+        "image": (
+            "The image's suffix, with the entities that tell it from others of its session; or T1wT2wRatio",
+            None,
+        ),
+        "atlas": ("aseg for a structure, or else the cortical atlas's name", None),
+        "hemi": ("L or R, for a region of the cortex", None),
+        "index": ("FreeSurfer's number of the structure, or the region's label in the atlas", None),
+        "region": ("Its name", None),
+        "mean": ("The mean over its voxels or vertices, in the image's own unit", None),
+        "coverage": ("The share of it that the image shows", None),
+        "reason": ("Why there is no mean", None),
     },
     "structures": {
         **_IDENTITY,

@@ -23,6 +23,21 @@ def differences(records: Sequence[Record]) -> list[str]:
     ]
 
 
+def mixed_head_sizes(records: Sequence[Record]) -> list[str]:
+    """A sentence if `icv_ml` was not found in one way for all."""
+    alike = defaultdict(list)
+    for record in records:
+        if record.status == "done" and "icv_ml" in record.measures:
+            alike[record.steps.get("segment", {}).get("icv_method")].append(record)
+    if not ("skull" in alike and "scaling" in alike):
+        return []
+    fewer, more = sorted(("scaling", "skull"), key=lambda method: len(alike[method]))
+    return [
+        f"icv_method is {fewer} for {_named(alike[fewer])}, and {more} for {_named(alike[more], 1)}. "
+        "Their icv_ml and eTIV are not comparable: keep to one method, or add icv_method to your model."
+    ]
+
+
 def edited(records: Sequence[Record]) -> list[str]:
     own = [record for record in records if record.is_edited and record.status == "done"]
     return [f"{len(own)} of {len(records)} scans have edits: {_named(own)}."] * bool(own)

@@ -25,6 +25,8 @@ def table(kind: str, rows: Iterable[Row]) -> pd.DataFrame:
 
 def _cells(column: pd.Series) -> Iterable[str]:
     """As pandas' `to_csv` writes them, which takes four times as long."""
+    if column.name == "mean":  # of an image in any unit, such as a diffusivity of 0.0007
+        return (_ABSENT if pd.isna(value) else f"{value:.6g}" for value in column)
     if column.dtype.kind == "f":
         blocks = (column.to_numpy()[start : start + _BLOCK].tolist() for start in range(0, len(column), _BLOCK))
         cells = (("%.4f " * len(block) % tuple(block)).replace("nan", _ABSENT).split() for block in blocks)

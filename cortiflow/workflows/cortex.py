@@ -20,6 +20,7 @@ def init_cortex_wf(
     parameters: Parameters | None = None,
     name: str = "cortex",
     spaces: Sequence[str] = (),
+    gyrification: bool = False,
 ) -> Workflow:
     """From the tissue fractions of a T1w scan to the ribbon, the surfaces, thickness, the sphere and regions.
 
@@ -57,7 +58,7 @@ def init_cortex_wf(
         (sphere, outputnode, same("sphere_file")),
         (register, outputnode, same("registered_file", "parcels_file")),
     ])  # fmt: skip
-    measure_cortex(workflow, evolve, inflate, register, atlases, spaces)
+    measure_cortex(workflow, evolve, inflate, register, atlases, spaces, gyrification=gyrification)
     return workflow
 
 
@@ -68,6 +69,8 @@ def measure_cortex(
     register: Node,
     atlases: Sequence[AtlasFiles | SurfaceAtlasFiles],
     spaces: Sequence[str],
+    *,
+    gyrification: bool = False,
 ) -> None:
     """Add the nodes that publish the surfaces, their standard maps and their regions."""
     inputnode, export = workflow.get_node("inputnode"), Node(interfaces.ExportCortex(), "export_cortex")
@@ -85,17 +88,14 @@ def measure_cortex(
             (inflate, mesh, same("folds_file")),
             (register, mesh, same("registered_file")),
         ])  # fmt: skip
+    folding = Node(interfaces.Gyrification(meshes=["fsaverage5", *spaces]), "gyrification")
+    if gyrification:
+        workflow.connect([(surfaces, folding, same("sheets_file")), (register, folding, same("registered_file"))])
     for atlas in atlases:
-        name = f"regions_{atlas.name}"
+        regions = regions_node(atlas)
         if isinstance(atlas, AtlasFiles):
-            regions = Node(
-                interfaces.Parcellate(atlas=atlas.name, atlas_file=atlas.volume, names_file=atlas.table), name
-            )
             workflow.connect([(inputnode, regions, same(*WARPS))])
         else:
-            regions = Node(
-                interfaces.ParcellateSphere(atlas=atlas.name, left_file=atlas.left, right_file=atlas.right), name
-            )
             workflow.connect([(register, regions, same("registered_file"))])
         workflow.connect([
             (inputnode, regions, same("scan_file")),
@@ -103,5 +103,14 @@ def measure_cortex(
             (surfaces, regions, same("sheets_file")),
             (inflate, regions, same("folds_file")),
         ])  # fmt: skip
+        if gyrification:
+            workflow.connect([(folding, regions, same("gyrification_file"))])
         if atlas == find_atlas(DESIKAN):
             workflow.connect([(register, regions, same("parcels_file"))])
+
+
+def regions_node(atlas: AtlasFiles | SurfaceAtlasFiles) -> Node:
+    name = f"regions_{atlas.name}"
+    if isinstance(atlas, AtlasFiles):
+        return Node(interfaces.Parcellate(atlas=atlas.name, atlas_file=atlas.volume, names_file=atlas.table), name)
+    return Node(interfaces.ParcellateSphere(atlas=atlas.name, left_file=atlas.left, right_file=atlas.right), name)

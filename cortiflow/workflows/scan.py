@@ -9,12 +9,14 @@ from cortiflow import interfaces
 from cortiflow.algorithms.types import DARK_FLUID
 from cortiflow.bids_specs.atlases import AtlasFiles, find_atlases
 from cortiflow.bids_specs.edits import SEEDS, find_edit, label_edits, lesion_mask, lesion_masks_of_runs, mask_edits
+from cortiflow.bids_specs.images import image_names
 from cortiflow.bids_specs.label_files import find_label_file
 from cortiflow.bids_specs.scans import Scan
+from cortiflow.bids_specs.spaces import find_spaces
 from cortiflow.interfaces.base import Step
-from cortiflow.settings import ASYMMETRIC_TEMPLATE, STAGES, SURFACE_SPACES, TEMPLATE, VOLUME_SPACES, Settings
+from cortiflow.settings import ASYMMETRIC_TEMPLATE, STAGES, SURFACE_SPACES, TEMPLATE, Settings
 from cortiflow.workflows.cached import cached_workflow
-from cortiflow.workflows.cortex import init_cortex_wf
+from cortiflow.workflows.cortex import init_cortex_wf, regions_node
 from cortiflow.workflows.mask import init_mask_wf
 from cortiflow.workflows.sessions import Base, init_session_cortex_wf
 from cortiflow.workflows.structures import init_structures_wf
@@ -49,7 +51,10 @@ def init_scan_wf(scan: Scan, settings: Settings, *, review: bool = True, base: B
             cortex = graph.add_cortex(mask, tissue, structures, base)
             scored["ribbon"] = (cortex, "native_ribbon_file")
         if structures:
-            scored["aseg"] = (graph.add_exports(mask, tissue, structures, cortex, base), "labels_file")
+            export = graph.add_exports(mask, tissue, structures, cortex, base)
+            scored["aseg"] = (export, "labels_file")
+            if scan.images:
+                graph.add_samples(mask, export, cortex)
     graph.add_standard_spaces(mask, final, cortex, base)
     graph.add_scores(mask, scored)
     return graph.workflow
@@ -64,6 +69,9 @@ class _Graph:
 
     def __init__(self, workflow: Workflow, scan: Scan, settings: Settings, review: bool) -> None:
         self.workflow, self._scan, self._settings, self._review = workflow, scan, settings, review
+        self._regions: dict[
+            str, tuple[Part, str]
+        ] = {}  # by atlas: where its node is, and the start of its outputs' names
         self._source = fields("source", "scan_file", "lesion_file")
         if scan.runs:
             average = Node(
@@ -104,7 +112,7 @@ class _Graph:
         self._add_review(interfaces.ReviewMask(), "mask", mask, (mask, ("priors_file", "affine_file")))
         return mask
 
-    def _fine_warp(self, mask: Workflow, base: Base | None) -> Node:
+    def _fine_warp(self, mask: Workflow, cortex: Workflow | None, base: Base | None) -> Node:
         """Only what lies in a volume space needs it."""
         node = self.workflow.get_node("refine_warp")
         if not node:
@@ -112,6 +120,8 @@ class _Graph:
             if not base:
                 self._connect(mask, node, "model_file", *WARP)
                 self._connect(self._source, node, "lesion_file")
+                if cortex:
+                    self._connect(cortex, node, "sheets_file", "registered_file")
         return node
 
     def add_tissue(self, mask: Workflow, *, export: bool) -> Workflow:
@@ -146,27 +156,31 @@ class _Graph:
         return structures
 
     def add_lesions(self, mask: Workflow, tissue: Workflow, structures: Workflow) -> Node:
-        export = Node(interfaces.ExportLesions(), "export_lesions")
-        self._connect(self._source, export, "scan_file")
-        self._connect(tissue, export, "lesions_file")
+        export = Node(interfaces.ExportLesions(contrast=self._scan.suffix), "export_lesions")
+        self._connect(self._source, export, "scan_file", "lesion_file")
+        self._connect(tissue, export, "lesions_file", "flair_file")
         self._connect(structures, export, "structures_file")
         self._add_review(interfaces.ReviewLesions(), "lesions", mask, (tissue, ("lesions_file", "flair_file")))
         return export
 
     def add_cortex(self, mask: Workflow, tissue: Workflow, structures: Workflow | None, base: Base | None) -> Workflow:
         settings, atlases = self._settings, find_atlases(self._settings.atlases)
-        spaces = [space for space in SURFACE_SPACES if space in settings.output_spaces]
+        on_sphere = [atlas for atlas in atlases if not isinstance(atlas, AtlasFiles)]
+        measured: dict[str, Any] = {"atlases": on_sphere, "spaces": self._meshes, "gyrification": settings.gyrification}
         if base and "surfaces" in base.outputs:
-            cortex = init_session_cortex_wf(base, atlases, spaces)
+            cortex = init_session_cortex_wf(base, **measured)
         else:
             chosen: dict[str, Any] = {"method": settings.cortex, "parameters": settings.parameters}
-            cortex = init_cortex_wf(contrast=self._scan.suffix, atlases=atlases, spaces=spaces, **chosen)
+            cortex = init_cortex_wf(contrast=self._scan.suffix, **measured, **chosen)
             self._connect(mask, cortex, "priors_file")
         self._connect(self._source, cortex, "scan_file")
         self._connect(mask, cortex, "conformed_file", "coverage", "native_mask_file", *WARP)
         self._connect(tissue, cortex, "gain_file")
-        if any(isinstance(atlas, AtlasFiles) for atlas in atlases):
-            self._connect(self._fine_warp(mask, base), cortex, fine_displacement_file="displacement_file")
+        for atlas in atlases:
+            if isinstance(atlas, AtlasFiles):
+                self._regions[atlas.name] = (self._add_volume_atlas(atlas, mask, cortex, base), "")
+            else:
+                self._regions[atlas.name] = (cortex, f"regions_{atlas.name}.")
         own = (cortex, ("sheets_file", "ribbon_file", "folds_file", "parcels_file"))
         others = [(mask, ("priors_file",)), (tissue, ("gain_file",))]
         if structures:
@@ -179,6 +193,35 @@ class _Graph:
             known = ((mask, WARP), (tissue, ("gain_file",)), (structures, ("structures_file",)))
             self._add_review(interfaces.ReviewPatches(), "patches", mask, (cortex, (*SURFACES, "parcels_file")), *known)
         return cortex
+
+    @property
+    def _meshes(self) -> list[str]:
+        return [space for space in SURFACE_SPACES if space in self._settings.output_spaces]
+
+    def _add_volume_atlas(self, atlas: AtlasFiles, mask: Workflow, cortex: Workflow, base: Base | None) -> Node:
+        """It follows the cortex stage, since its warp does."""
+        regions = regions_node(atlas)
+        self._connect(self._source, regions, "scan_file")
+        self._connect(mask, regions, *WARP)
+        self._connect(self._fine_warp(mask, cortex, base), regions, fine_displacement_file="displacement_file")
+        self._connect(cortex, regions, "native_ribbon_file", "sheets_file", "folds_file")
+        if self._settings.gyrification:
+            self.workflow.connect(cortex, "gyrification.gyrification_file", regions, "gyrification_file")
+        return regions
+
+    def add_samples(self, mask: Workflow, export: Node, cortex: Workflow | None) -> None:
+        images = {name: str(path) for name, path in image_names(self._scan.images).items()}
+        sample = Node(interfaces.SampleImages(image_files=images, meshes=["fsaverage5", *self._meshes]), "sample")
+        self._connect(self._source, sample, "scan_file")
+        self._connect(mask, sample, "conformed_file", "flattened_file", "mask_file", "affine_file")
+        self._connect(export, sample, "structures", aseg_file="labels_file")
+        if cortex:
+            self._connect(cortex, sample, "sheets_file", "registered_file")
+        for atlas, (part, start) in self._regions.items():
+            regions = Node(interfaces.SampleRegions(atlas=atlas), f"sample_{atlas}")
+            self._connect(sample, regions, sampled_files="derivatives")
+            pairs = [(f"{start}regions", "regions"), (f"{start}derivatives", "atlas_files")]
+            self.workflow.connect([(part, regions, pairs)])
 
     def add_exports(
         self, mask: Workflow, tissue: Workflow, structures: Workflow, cortex: Workflow | None, base: Base | None
@@ -211,15 +254,20 @@ class _Graph:
     def add_standard_spaces(
         self, mask: Workflow, tissue: Workflow | None, cortex: Workflow | None, base: Base | None
     ) -> None:
-        for space in (space for space in VOLUME_SPACES if space in self._settings.output_spaces):
-            name = "to_template" if space == TEMPLATE else f"to_{space}"
-            node = Node(interfaces.ToTemplate(contrast=self._scan.suffix, space=space), name)
+        for space in find_spaces(self._settings.output_spaces):
+            chosen = {"space": space.name, "resolutions": list(space.resolutions), "grid_files": list(space.grids)}
+            name = "to_template" if space.name == TEMPLATE else f"to_{space.name}"
+            node = Node(interfaces.ToTemplate(contrast=self._scan.suffix, **chosen), name)
+            if space.image:
+                shared_dir = str(self._settings.work_dir / "templates")
+                bridge = interfaces.RegisterTemplate(template_file=space.image, shared_dir=shared_dir)
+                self._connect(Node(bridge, f"register_{space.name}"), node, "bridge_file")
             self._connect(self._source, node, "scan_file")
             self._connect(mask, node, "native_mask_file", "affine_file")
-            self._connect(self._fine_warp(mask, base), node, "displacement_file")
+            self._connect(self._fine_warp(mask, cortex, base), node, "displacement_file")
             if tissue:
                 self._connect(tissue, node, "tissue_files")
-            if cortex and space == ASYMMETRIC_TEMPLATE and self._settings.fmriprep and self._scan.reference:
+            if cortex and space.name == ASYMMETRIC_TEMPLATE and self._settings.fmriprep and self._scan.reference:
                 export = Node(interfaces.ExportSmriprep(), "export_smriprep")
                 self._connect(mask, export, "native_mask_file")
                 self._connect(tissue, export, "tissue_files")

@@ -31,9 +31,11 @@ class Base:
 
     def refinement(self) -> interfaces.RefineWarp:
         """All sessions share it."""
-        return interfaces.RefineWarp(
-            **{field: getattr(self.outputs["model"], field) for field in ("model_file", *WARP)}
-        )
+        taken = {field: getattr(self.outputs["model"], field) for field in ("model_file", *WARP)}
+        if "surfaces" in self.outputs:
+            taken["sheets_file"] = self.outputs["surfaces"].sheets_file
+            taken["registered_file"] = self.outputs["register_sphere"].registered_file
+        return interfaces.RefineWarp(**taken)
 
     def follow(self, interface: type[Step], source: str, *names: str) -> Step:
         """A step with the template's image, and with these outputs of one of its nodes."""
@@ -44,7 +46,7 @@ class Base:
 
 
 def init_session_cortex_wf(
-    base: Base, atlases: Sequence[AtlasFiles | SurfaceAtlasFiles], spaces: Sequence[str]
+    base: Base, atlases: Sequence[AtlasFiles | SurfaceAtlasFiles], spaces: Sequence[str], *, gyrification: bool = False
 ) -> Workflow:
     """In place of `init_cortex_wf`, with the same outputs."""
     found, registered = base.outputs, base.outputs["register_sphere"]
@@ -75,5 +77,5 @@ def init_session_cortex_wf(
         (inflate, outputnode, same("folds_file")),
         (share, outputnode, same("sphere_file", "registered_file", "parcels_file")),
     ])  # fmt: skip
-    measure_cortex(workflow, follow, inflate, share, atlases, spaces)
+    measure_cortex(workflow, follow, inflate, share, atlases, spaces, gyrification=gyrification)
     return workflow

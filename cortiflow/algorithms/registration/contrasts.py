@@ -29,23 +29,36 @@ def register_contrast(
     start: Affine,
 ) -> tuple[Affine, float]:
     """The map from the T1w's millimetres to the other scan's, and the correlation of their detail."""
-    stride = max(1, round(_GRID_MM / max(spacing_of(affine))))
-    every, grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
-    order = [CSF, GM, WM]
+    scan, moving, order = PaintedScan(t1w, mask, levels[WM], affine), Detail.of(other, other_affine), [CSF, GM, WM]
     typical = np.interp(t1w, np.take(levels, order), np.take(TYPICAL_BRIGHTNESS[contrast], order))
-    inside = erode(mask[every], _DEPTH_MM, spacing_of(grid))
-    points, moving = transform(grid, np.argwhere(inside)[::3].T.astype(float)), Detail.of(other, other_affine)
+    return scan.register_as_seen(other, other_affine, moving, scan.register(typical, moving, start)[0])
 
-    def detail(painted: FloatArray) -> Detail:
-        return Detail.of(np.where(mask, painted, 0.3 * np.median(painted[every][inside])).astype(np.float32), affine)
 
-    pose, _ = register_rigid(detail(typical), moving, points, start)
-    found = resample(other, np.linalg.inv(other_affine) @ pose @ grid, inside.shape)
-    found /= local_mean(found, mask[every], 25.0, spacing_of(grid)) + np.float32(1e-6)
-    bins = np.clip(t1w * np.float32(0.8 * _BINS / (levels[WM] + 1e-6)), 0, _BINS - 1).astype(np.uint8)
-    sums, counts = (np.bincount(bins[every][inside], weights, _BINS) for weights in (found[inside], None))
-    learnt = gaussian_filter1d(sums, 1.0) / (gaussian_filter1d(counts.astype(float), 1.0) + 1e-6)
-    return register_rigid(detail(learnt.take(bins)), moving, points, pose)
+class PaintedScan:
+    """A T1w scan whose white matter has the intensity `white`. Each method returns a pose and an agreement."""
+
+    def __init__(self, t1w: FloatArray, mask: BoolArray, white: float, affine: Affine) -> None:
+        stride = max(1, round(_GRID_MM / max(spacing_of(affine))))
+        self._mask, self._affine = mask, affine
+        self._every, self._grid = (slice(None, None, stride),) * 3, affine @ scaling(stride)
+        self._inside = erode(mask[self._every], _DEPTH_MM, spacing_of(self._grid))
+        self._points = transform(self._grid, np.argwhere(self._inside)[::3].T.astype(float))
+        self._bins = np.clip(t1w * np.float32(0.8 * _BINS / (white + 1e-6)), 0, _BINS - 1).astype(np.uint8)
+
+    def register(self, painted: FloatArray, moving: Detail, start: Affine) -> tuple[Affine, float]:
+        outside = 0.3 * np.median(painted[self._every][self._inside])
+        fixed = Detail.of(np.where(self._mask, painted, outside).astype(np.float32), self._affine)
+        return register_rigid(fixed, moving, self._points, start)
+
+    def register_as_seen(
+        self, other: FloatArray, affine: Affine, moving: Detail, start: Affine
+    ) -> tuple[Affine, float]:
+        """Each intensity is painted as the `other` image shows it on average, in the pose `start`."""
+        found, inside = resample(other, np.linalg.inv(affine) @ start @ self._grid, self._inside.shape), self._inside
+        found /= local_mean(found, self._mask[self._every], 25.0, spacing_of(self._grid)) + np.float32(1e-6)
+        sums, counts = (np.bincount(self._bins[self._every][inside], each, _BINS) for each in (found[inside], None))
+        learnt = gaussian_filter1d(sums, 1.0) / (gaussian_filter1d(counts.astype(float), 1.0) + 1e-6)
+        return self.register(learnt.take(self._bins), moving, start)
 
 
 def agrees_better(agreement: float, than: float) -> bool:

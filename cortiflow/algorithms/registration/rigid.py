@@ -50,13 +50,14 @@ def register_rigid(fixed: Detail, moving: Detail, points: FloatArray, start: Aff
             residual = wanted - found * (wanted[inside].std() / found[inside].std())
             weighted = design * (inside / (1 + residual**2 / (4 * np.mean(residual[inside] ** 2) + 1e-12)))
             step = np.linalg.lstsq(weighted @ design.T, weighted @ residual)[0]
-            pose = pose @ _motion(step[:3], step[3:6], centre[:, 0])
+            pose = pose @ rigid_motion(step[:3], step[3:6], centre[:, 0])
             if np.linalg.norm(step[3:6]) + 50 * np.linalg.norm(step[:3]) < _SETTLED_MM:
                 break
     return pose, agreement
 
 
-def _motion(turn: FloatArray, shift: FloatArray, centre: FloatArray) -> Affine:
+def rigid_motion(turn: FloatArray, shift: FloatArray, centre: FloatArray) -> Affine:
+    """A turn about `centre`, given as a rotation vector, and then a shift."""
     matrix = np.eye(4)
     matrix[:3, :3] = Rotation.from_rotvec(turn).as_matrix()
     matrix[:3, 3] = centre + shift - matrix[:3, :3] @ centre

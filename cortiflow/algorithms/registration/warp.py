@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.sampling import add_grid_points, resample, sample, transform
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, sample, transform
 from cortiflow.algorithms.types import Affine, FloatArray, Shape
 
-_INVERSION_STEPS = 30
+_INVERSION_ROUNDS, _SETTLED_MM = 60, 0.005
+_RATES = (0.5, 0.25, 0.25, 0.125)  # in turn, they converge wherever no length is stretched more than ninefold
+_MOST_SMOOTHINGS = 200
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,17 @@ class Warp:
 
     def into_scan(self, points: FloatArray) -> FloatArray:
         """Points (3, ...) of the template, in the scan: the inverse, by damped fixed-point iteration."""
-        placed = points
-        for _ in range(_INVERSION_STEPS):
-            placed = placed + 0.5 * (points - placed - self._displacement_at(placed))
-        return transform(self.to_scan, placed)
+        wanted = points.reshape(3, -1)
+        found, unsettled, placed = np.empty_like(wanted), np.arange(wanted.shape[1]), wanted.copy()
+        for _ in range(_INVERSION_ROUNDS):
+            for rate in _RATES:
+                placed += rate * (residual := wanted - placed - self._displacement_at(placed))
+            found[:, unsettled] = placed
+            going = np.flatnonzero(np.abs(residual).max(axis=0) > _SETTLED_MM)
+            if not going.size:
+                break
+            unsettled, wanted, placed = unsettled[going], wanted.take(going, axis=1), placed.take(going, axis=1)
+        return transform(self.to_scan, found).reshape(points.shape)
 
     def _displacement_at(self, placed: FloatArray) -> FloatArray:
         voxels = transform(np.linalg.inv(self.displacement_affine), placed)
@@ -43,3 +53,15 @@ def jacobian(points: FloatArray, affine: Affine) -> FloatArray:
     """By how much a map grows volumes. `points` (3, x, y, z) are where it takes each voxel of a grid."""
     a, b, c = np.gradient(points, axis=(1, 2, 3))
     return np.maximum(np.sum(a * np.cross(b, c, axis=0), axis=0) / np.float32(np.linalg.det(affine)), 0)
+
+
+def bounded(displacement: FloatArray, affine: Affine, most: float) -> FloatArray:
+    """Smoothed wherever it folds, or grows or shrinks a volume by more than the factor `most`."""
+    places, voxel = grid_points(affine, displacement.shape[1:]), (1.0, 1.0, 1.0)
+    for _ in range(_MOST_SMOOTHINGS):
+        growth = jacobian(places + displacement, affine)
+        if not (beyond := (growth < 1 / most) | (growth > most)).any():
+            break
+        share = np.minimum(8 * gaussian(beyond, 1.0, voxel), 1)
+        displacement = displacement + share * (gaussian(displacement, 1.0, voxel) - displacement)
+    return displacement

@@ -1,5 +1,6 @@
 """A subject's maps on a standard mesh."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,18 @@ def resample_maps(
         "curv": curv,
         "sulc": sulc,
     }
+
+
+def resample_values(
+    white: FloatArray, faces: IntArray, maps: Sequence[FloatArray], registered: FloatArray, target: Mesh
+) -> list[FloatArray]:
+    """Blurred as `resample_maps` does. What is NaN stays so, and is not filled."""
+    rings, areas, places = Rings(faces), vertex_areas(white, faces), Globe(registered, faces).locate(target.vertices)
+    steps, moved = steps_for(_CELL * areas.sum() / len(target.vertices), areas), []
+    for values in maps:
+        total, known = places.blend(rings.smooth(np.stack([np.nan_to_num(values), np.isfinite(values)], 1), steps)).T
+        moved.append(np.where(known > 0.5, total / np.maximum(known, 0.5), np.nan))
+    return moved
 
 
 def _filled(values: FloatArray, known: BoolArray, faces: IntArray) -> FloatArray:

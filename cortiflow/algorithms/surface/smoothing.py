@@ -8,7 +8,7 @@ from cortiflow.algorithms.surface.mesh import vertex_areas
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _STEPS = 24  # implicit ones; fewer make the kernel more pointed than a Gaussian
-_FWHM = np.sqrt(8 * np.log(2))  # in sigmas
+FWHM = np.sqrt(8 * np.log(2))  # in sigmas
 
 
 class Smoother:
@@ -20,7 +20,7 @@ class Smoother:
         weights = sparse.csr_array((cotangents / 2, (starts, ends)), shape=(len(vertices),) * 2)
         weights = (weights + weights.T)[region][:, region]
         laplacian = sparse.diags_array(weights.sum(axis=1)) - weights
-        step = (fwhm_mm / _FWHM) ** 2 / 2 / _STEPS
+        step = (fwhm_mm / FWHM) ** 2 / 2 / _STEPS
         self._solver = splu((sparse.diags_array(self._areas) + step * laplacian).tocsc())
 
     def __call__(self, values: FloatArray, *, amounts: bool = False) -> FloatArray:

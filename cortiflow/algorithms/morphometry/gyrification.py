@@ -1,0 +1,51 @@
+"""The local gyrification index (Schaer et al. 2008)."""
+
+import numpy as np
+from scipy import fft
+
+from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.morphology import close
+from cortiflow.algorithms.numerics.sampling import grid_points, sample, scaling
+from cortiflow.algorithms.surface.distance import nearest_vertex
+from cortiflow.algorithms.surface.marching_cubes import marching_cubes
+from cortiflow.algorithms.surface.mesh import vertex_areas
+from cortiflow.algorithms.surface.voxelise import voxelise
+from cortiflow.algorithms.types import FloatArray, IntArray, Shape
+
+RADIUS_MM, _BALL_MM = 25.0, 7.5  # of a patch, and of the ball that closes the sulci: both are the paper's
+_BLUR_MM = 1.5  # without it, the voxels' steps would add to the hull's area
+_MARGIN_MM, _CELL_MM = 6, 2.0
+
+
+def local_gyrification(pial: FloatArray, faces: IntArray) -> FloatArray:
+    """For each vertex, the area of the pial surface beneath a patch of its hull, over that patch's area.
+
+    Each vertex lies beneath the nearest point of the hull, where the paper traces a patch's outline on the pial
+    surface. It takes the mean of the patches that hold that point, each weighted by 1 / (1 + mm from its centre).
+    """
+    pial = pial - (pial.min(axis=0) - _MARGIN_MM)
+    shape, voxel = tuple(int(length) + _MARGIN_MM for length in pial.max(axis=0)), (1.0, 1.0, 1.0)
+    solid = close(voxelise(pial, faces, shape), _BALL_MM, voxel)
+    hull, hull_faces = marching_cubes(0.5 - gaussian(solid, _BLUR_MM, voxel))
+    hull_areas, above = vertex_areas(hull, hull_faces), nearest_vertex(pial, hull)
+    patches = _Patches(hull, shape)
+    buried = np.bincount(above, vertex_areas(pial, faces), len(hull)).astype(float)
+    index = patches.sums(buried, weighted=False) / patches.sums(hull_areas, weighted=False)
+    return (patches.sums(index * hull_areas, weighted=True) / patches.sums(hull_areas, weighted=True))[above]
+
+
+class _Patches:
+    """Sums over the ball around each point, as convolutions on a coarse grid."""
+
+    def __init__(self, points: FloatArray, shape: Shape) -> None:
+        self._shape = tuple(fft.next_fast_len(int((length + RADIUS_MM) / _CELL_MM) + 2, real=True) for length in shape)
+        self._cells = points.T / _CELL_MM
+        self._nearest = np.ravel_multi_index(tuple(np.rint(self._cells).astype(int)), self._shape)
+        offsets = grid_points(scaling(_CELL_MM, -_CELL_MM * (np.array(self._shape) // 2)), self._shape)
+        distance = fft.ifftshift(np.linalg.norm(offsets, axis=0))
+        ball = np.clip((RADIUS_MM - distance) / _CELL_MM + 0.5, 0, 1)
+        self._kernels = {False: fft.rfftn(ball), True: fft.rfftn(ball / (1 + distance))}
+
+    def sums(self, amounts: FloatArray, *, weighted: bool) -> FloatArray:
+        binned = np.bincount(self._nearest, amounts, np.prod(self._shape)).reshape(self._shape).astype(np.float32)
+        return sample(fft.irfftn(fft.rfftn(binned) * self._kernels[weighted], self._shape), self._cells)

@@ -11,12 +11,17 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from validation import contrasts, flags, papers, tables, thickness
+from validation import contrasts, flags, images, papers, standard_space, tables, thickness
 from validation.runs import RESCANS_TOGETHER, Run, runner
 from validation.support import ROOT, SHARED, cortiflow
 
 PAGES = {
-    ROOT / "docs/validation.md": tables.TABLES | thickness.TABLES | contrasts.TABLES | flags.TABLES,
+    ROOT / "docs/validation.md": tables.TABLES
+    | thickness.TABLES
+    | contrasts.TABLES
+    | flags.TABLES
+    | standard_space.TABLES
+    | images.TABLES,
     ROOT / "docs/papers.md": papers.TABLES,
     ROOT / "README.md": {"named_methods": papers.named_methods},
 }

@@ -13,7 +13,7 @@ from cortiflow.algorithms.numerics.sampling import transform
 from cortiflow.algorithms.registration.contrasts import agrees_better
 from cortiflow.algorithms.registration.images import Placement, place_image
 from cortiflow.algorithms.structures.labels import NUCLEI, NUMBERS, STRUCTURES, among, without_sides
-from cortiflow.algorithms.types import FloatArray
+from cortiflow.algorithms.types import FloatArray, IntArray
 from cortiflow.bids_specs import derivatives
 from cortiflow.errors import ScanError
 from cortiflow.formats import gifti, itk, volumes
@@ -62,17 +62,20 @@ class SampleImages(Step):
         inputs, images, faults = self.inputs, dict[str, PlacedImage](), dict[str, str]()
         self._sheets = read_sheets(inputs.sheets_file) if isdefined(inputs.sheets_file) else {}
         self._labels, self._aseg = volumes.read(inputs.aseg_file, labels=True), open_scan(inputs.scan_file).grid
-        figures, transforms, found = [], [], {}
+        figures, transforms, found, unclear = [], [], {}, []
         for name, path in inputs.image_files.items():
             try:
                 image, placement = self._placed(path)
                 figures.append(self._draw(folder / f"sampled-{name}.jpg", image))
                 found[name] = {"source": Path(path).name, "agreement": round(placement.agreement, 3)}
+                found[name] |= {"mirrored": round(placement.mirrored, 3)}
                 _check(placement)
             except ScanError as error:
                 faults[name] = f"{Path(path).name} is not sampled: {error}".removesuffix(".")
                 continue
             images[name] = image
+            if not placement.is_clear:
+                unclear.append(name)
             transforms.append(itk.write_affine(folder / derivatives.SAMPLING.format(image=name), placement.pose))
 
         points = transform(self._aseg.affine, voxels_of(self._labels > 0).astype(np.float32))
@@ -86,7 +89,7 @@ class SampleImages(Step):
             "samples": rows + [{"image": name, "reason": fault} for name, fault in faults.items()],
             "figures": figures,
             "details": {"images": found, "names": ", ".join(images) or "none"},
-            "flags": _flags(faults, [row for row in rows if row["image"] in images]),
+            "flags": _flags(faults, unclear, [row for row in rows if row["image"] in images]),
         }
 
     def _placed(self, path: str) -> tuple[PlacedImage, Placement]:
@@ -96,8 +99,12 @@ class SampleImages(Step):
         if not seen.any() or not np.ptp(values[seen]):
             raise ScanError("it is blank: it holds one value or none. Convert it again.")
         t1w, mask = volumes.read(self.inputs.flattened_file, grid), volumes.read_mask(self.inputs.mask_file, grid)
-        placement = place_image(t1w, mask, grid.affine, np.loadtxt(self.inputs.affine_file), values, source.grid.affine)
+        labels, to_scan = self._labels_on(grid), np.loadtxt(self.inputs.affine_file)
+        placement = place_image(t1w, mask, labels, grid.affine, to_scan, values, source.grid.affine)
         return PlacedImage(values, seen, np.linalg.inv(placement.pose) @ source.grid.affine), placement
+
+    def _labels_on(self, grid: volumes.Grid) -> IntArray:
+        return without_sides(volumes.regrid(self._labels, self._aseg, grid, labels=True, zero_outside=True))
 
     def _t1w(self) -> PlacedImage:
         """With its bias field, most of which the T2w shares (Glasser and Van Essen 2011)."""
@@ -122,13 +129,14 @@ class SampleImages(Step):
         own = volumes.Grid(image.values.shape, image.affine)
         shown = volumes.regrid(image.values, own, stage.grid, zero_outside=True)
         darkest, brightest = np.percentile(shown[::2, ::2, ::2][stage.mask[::2, ::2, ::2]], [0.5, 99.5])
-        numbers = volumes.regrid(self._labels, self._aseg, stage.grid, labels=True, zero_outside=True)
-        layers = [_nuclei_lines(numbers), *surface_lines(self._sheets.values(), np.linalg.inv(stage.grid.affine))]
+        layers = [
+            _nuclei_lines(self._labels_on(stage.grid)),
+            *surface_lines(self._sheets.values(), np.linalg.inv(stage.grid.affine)),
+        ]
         return mosaic.draw_mosaic(path, mosaic.to_bytes((shown - darkest) / (brightest - darkest + 1e-30), 1), layers)
 
 
-def _nuclei_lines(numbers: np.ndarray) -> mosaic.Layer:
-    labels = without_sides(numbers)
+def _nuclei_lines(labels: IntArray) -> mosaic.Layer:
     return mosaic.borders(labels * among(labels, *NUCLEI), {label: STRUCTURES[label].colour for label in NUCLEI})
 
 
@@ -150,8 +158,10 @@ def _row(image: str, mean: float | None, seen: float) -> dict[str, Any]:
     return {"image": image, "mean": mean, "coverage": seen, "reason": reason}
 
 
-def _flags(faults: dict[str, str], rows: list[dict[str, Any]]) -> dict[str, str]:
+def _flags(faults: dict[str, str], unclear: list[str], rows: list[dict[str, Any]]) -> dict[str, str]:
     flags = {"unsampled_image": ". ".join(faults.values())} if faults else {}
+    if unclear:
+        flags["unclear_image"] = f"{' and '.join(unclear)} matched the T1w's folds only faintly"
     if partial := dict.fromkeys(row["image"] for row in rows if row["coverage"] < LEAST_SEEN):
         flags["partial_image"] = f"a part of the brain is not in {' or '.join(partial)}, and has no values"
     return flags

@@ -292,6 +292,11 @@ FLAGS = {
         "An image of --sample is unreadable, has several volumes, or cannot be placed on the T1w. It has no values.",
         "Give one 3D image of this person's brain, such as the mean of a series. The T1w's own results hold.",
     ),
+    "unclear_image": Flag(
+        "Unclear image",
+        "An image of --sample is very blurred or noisy, or is of another person. Its values are given.",
+        "Check on the page that the surfaces follow it.",
+    ),
     "partial_image": Flag(
         "Partial image",
         "An image of --sample does not cover the whole brain.",

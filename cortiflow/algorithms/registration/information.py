@@ -9,7 +9,8 @@ from cortiflow.algorithms.numerics.sampling import sample, scaling, transform, w
 from cortiflow.algorithms.registration.rigid import rigid_motion
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, spacing_of
 
-_BLURS_MM = (5.0, 3.0, 1.5)
+_BLURS_MM = (8.0, 5.0, 3.0, 1.5)
+_REACH_MM = 15.0  # at each of them: where few points are left in view, any two images seem dependent
 _POINTS, _BINS, _STEPS = 30_000, 32, 30
 _GRID_MM = 2.0
 _RADIUS_MM = 50.0  # at which a turn counts as much as a shift
@@ -64,5 +65,5 @@ def _raised(rows: np.ndarray, points: FloatArray, image: FloatArray, affine: Aff
         slope = np.concatenate([np.cross(arms, force, axis=0).sum(axis=1), force.sum(axis=1)])
         return -float(np.sum(joint * surprise)), -slope
 
-    options = {"maxfun": _STEPS, "gtol": 1e-4}
-    return start @ motion(optimize.minimize(cost, np.zeros(6), jac=True, method="L-BFGS-B", options=options).x)
+    bounds, options = [(-_REACH_MM, _REACH_MM)] * 6, {"maxfun": _STEPS, "gtol": 1e-4}
+    return start @ motion(optimize.minimize(cost, np.zeros(6), jac=True, bounds=bounds, options=options).x)

@@ -30,6 +30,10 @@ class Detail:
         trend = gaussian(fine, _TREND_MM, spacing) + np.float32(0.05)
         return cls(np.stack([gaussian(fine, _BLURS_MM[0], spacing), fine]) / trend - 1, affine @ scaling(step))
 
+    def at(self, points: FloatArray) -> FloatArray:
+        """The finer level."""
+        return sample(self.levels[-1], transform(np.linalg.inv(self.affine), points))
+
 
 def register_rigid(fixed: Detail, moving: Detail, points: FloatArray, start: Affine) -> tuple[Affine, float]:
     """The map from the fixed scan's millimetres to the moving one's, and their correlation at `points` (3, n)."""

@@ -11,8 +11,9 @@ import nibabel as nb
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
-from validation.support import ROOT, SHARED
+from validation.support import ROOT, SHARED, make_bids
 
 pytestmark = [pytest.mark.real, pytest.mark.thorough]
 needs_readers = pytest.mark.skipif("READERS" not in os.environ, reason="run `make test-all`")
@@ -58,13 +59,30 @@ def test_mne_makes_a_model_of_three_layers(out_of, name):
     assert len(mne.make_bem_model(f"sub-{name}", ico=3, subjects_dir=out_of(name) / "sourcedata/freesurfer")) == 3
 
 
-def test_the_tutorial_finds_how_the_brain_ages(tmp_path):
-    words = (sys.executable, ROOT / "examples/tutorial.py", SHARED / "data/ages", tmp_path, "--prune-work-dir")
+def run_tutorial(bids, out):
+    words = (sys.executable, ROOT / "examples/tutorial.py", bids, out, "--prune-work-dir")
     said = subprocess.run(words, check=True, capture_output=True, text=True).stdout
     print(said)
+    for name in ("thickness_and_age", "grey_matter_and_age"):
+        pixels = np.array(Image.open(out / f"group/{name}.png").convert("RGB"), int)
+        assert np.mean(np.ptp(pixels, axis=2) > 20) > 0.05  # coloured, with or without a finding
+    return said, [
+        int(count) for count in re.search(r"falls with age in (\d+) voxels, and rises in (\d+)", said).groups()
+    ]
+
+
+def test_the_tutorial_finds_how_the_brain_ages_and_nothing_with_shuffled_ages(tmp_path):
+    ages = SHARED / "data/ages"
+    said, (falling, rising) = run_tutorial(ages, tmp_path / "out")
     found = {
         name: (float(slope), float(p)) for name, slope, p in re.findall(r"(\S+): (\S+) mL a decade, p = (\S+)", said)
     }
     assert found["Hippocampus"][0] < 0 < found["Lateral-Ventricle"][0]
     assert max(p for _, p in found.values()) < 0.05
-    assert (tmp_path / "group/thickness_and_age.png").stat().st_size > 10_000
+    assert falling > 10 * max(rising, 10)
+
+    people = pd.read_csv(ages / "participants.tsv", sep="\t", dtype=str)
+    people["age"] = np.random.default_rng(0).permutation(people.age)
+    content = {path.relative_to(ages): path for path in ages.glob("sub-*/anat/*")}
+    content["participants.tsv"] = people.to_csv(sep="\t", index=False).encode()
+    assert run_tutorial(make_bids(tmp_path / "shuffled", content), tmp_path / "out")[1] == [0, 0]

@@ -18,11 +18,11 @@ from cortiflow.algorithms.structures.labels import BRAIN, HINDBRAIN, NUCLEI, VEN
 from cortiflow.algorithms.tissue.partial_volume import mixture_fractions
 from cortiflow.algorithms.types import GM, WM, Affine, BoolArray, FloatArray, spacing_of
 
-_STEPS, _BLUR_MM, _STEP_BLUR_MM, _ELASTIC_MM = 40, 0.6, 2.0, 1.0
+_STEPS, _BLUR_MM, _STEP_BLUR_MM, _ELASTIC_MM = 40, 0.6, 2.0, 0.9
 _GUIDE_RATE, _GUIDE_BLUR_MM = 0.15, 4.0  # each step goes this share of the way that the landmarks around it have left
 _ASTRAY_MM = 25.0  # a landmark that is so far off counts a quarter: its sphere is likely wrong
 _STILL, _FAINT = 0.04, 0.002  # landmarks in a cubic millimetre: what a deep structure counts for, and all else
-_MOST_GROWTH = 3.0  # or shrinkage, of any volume, beyond the pose's
+_MOST_GROWTH, _MOST_IN_ALL = 3.0, 15.0  # or shrinkage, of a volume: beyond the pose's, and with it, as in a ventricle
 
 
 def refined_in_cortex(
@@ -61,7 +61,9 @@ def refined_in_cortex(
         field = gaussian(composed(field, step, step_mm), _ELASTIC_MM, coarse)
     points = sample_displaced(points, bounded(field, scaling(step_mm), _MOST_GROWTH), 1 / spacing[0], stride)
     to_template = np.linalg.inv(warp.to_scan) @ grid
-    return Warp(warp.to_scan, points - grid_points(to_template, fixed.shape), to_template)
+    return Warp(
+        warp.to_scan, bounded(points - grid_points(to_template, fixed.shape), to_template, _MOST_IN_ALL), to_template
+    )
 
 
 class _Guide:

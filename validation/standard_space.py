@@ -36,7 +36,7 @@ def total_ml(path):
 
 
 def soundness(run):
-    """For each scan: the least Jacobian of its two fields, the peak of its modulated GM, and the worse tissue's error."""
+    """For each scan: the least Jacobian of its fields, the peak of its modulated GM, and the worse sum's error."""
     rows = {}
     for name, record in run.records.items():
         paths = [run.out / record.folder / file for file in record.files]
@@ -74,14 +74,14 @@ def warps(study):
 def jacobians(study):
     rows = [["data set", "scans", "least Jacobian", "highest modulated GM", "largest error of a modulated sum, %"]]
     for name in ("heads", "experts", "dementia", "ages", "field"):
-        found = soundness(study.run(name, *IN_SPACE, status=int(name == "field")))
+        found = soundness(study.run(name, *IN_SPACE, status=1) if name == "field" else study.run(name, *IN_SPACE))
         cells = (f"{found.jacobian.min():.2f}", f"{found.peak.max():.1f}", f"{found.error_pct.abs().max():.2f}")
         rows.append([f"`{name}`", str(len(found)), *cells])
     return rows
 
 
 def gyrification(study):
-    index = regional_gyrification(study.run("experts", *IN_SPACE, status=0))
+    index = regional_gyrification(study.run("experts", *IN_SPACE))
     means, differences = index.groupby("region").mean().mean(axis=1), rescan_differences_pct(index)
     return [
         ["`experts`", "measured"],

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.real
 RECONS, EXPERTS = SHARED / "data/recons", SHARED / "data/experts"
 RUNS = {
     "papers": "--extraction dual-curve --tissue dual-front --cortex level-set --atlas desikan "
-    "--freesurfer --fmriprep --smooth-mm 10 --write-graph "
+    "--freesurfer --fmriprep --smooth-mm 10 --gyrification --write-graph "
     f"--truth {RECONS}/derivatives/truth --edits edits --output-spaces {' '.join(SPACES)}",
     "watershed": "--extraction watershed --until mask --config config.toml --bids-filter-file filter.json --verbose",
     "lcv-em": "--extraction lcv-em --contrasts T1w --refine-with T2w --until mask "
@@ -23,7 +23,7 @@ RUNS = {
     "coarse": "--extraction auto --tissue afcm --until tissue --voxel-mm 2 --use-plugin Linear --skip-bids-validation",
 }
 TOGETHER = "--extraction none --cortex coupled --longitudinal --average-runs --session-label 1 2 --prune-work-dir"
-IN_TEST_SLURM = {"--wait", "--dry-run"}  # and all that start with --slurm
+IN_OTHER_TESTS = {"--sample", "--wait", "--dry-run"}  # and all that start with --slurm
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def run(module_path):
 
 
 def test_no_method_or_option_is_left_out():
-    words = {"--help", "--version", "--participant-label", "--work-dir", "--reports-only", *IN_TEST_SLURM}
+    words = {"--help", "--version", "--participant-label", "--work-dir", "--reports-only", *IN_OTHER_TESTS}
     words |= set(" ".join([*RUNS.values(), TOGETHER]).split())
     options = [action.option_strings for action in study_parser()._actions if action.option_strings]
     assert [names for names in options if not (words & set(names) or names[0].startswith("--slurm"))] == []

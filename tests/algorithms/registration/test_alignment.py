@@ -7,10 +7,10 @@ from cortiflow.algorithms.head.model import model_head
 from cortiflow.algorithms.numerics.sampling import grid_points, nearest, sample, scaling, transform
 from cortiflow.algorithms.registration.alignment import align
 from cortiflow.algorithms.registration.cortical import refined_in_cortex
-from cortiflow.algorithms.registration.warp import jacobian
+from cortiflow.algorithms.registration.warp import Warp, bounded, jacobian
 from cortiflow.algorithms.simulation import simulate_head
 from cortiflow.template import load_template
-from validation.support import dice
+from validation.support import dice, radii
 
 
 @pytest.mark.parametrize("contrast", ["T1w", "T2w", "PDw"])
@@ -31,3 +31,22 @@ def test_the_template_finds_a_tilted_far_off_head(contrast):
     points = warp.template_points(affine, image.shape)
     assert overlap(points) > max(0.85, overlap(pose.warp.template_points(affine, image.shape)) + 0.01)
     assert jacobian(points, affine)[labels > 0].min() > 0.2
+
+
+def test_a_fold_is_smoothed_away_and_the_rest_is_left():
+    affine, field = scaling(2.0), np.zeros((3, 40, 40, 40), np.float32)
+    field[0] = 12 * np.exp(-((radii(40) / 3) ** 2))
+    places = grid_points(affine, field.shape[1:])
+    assert jacobian(places + field, affine).min() == 0
+    smooth = bounded(field, affine, 3.0)
+    assert jacobian(places + smooth, affine).min() >= 1 / 3
+    assert smooth.max() > 4
+    assert np.abs(smooth - field)[:, radii(40) > 15].max() < 1e-3
+
+
+def test_a_warp_that_stretches_sixfold_is_inverted():
+    affine, field = scaling(2.0, -40.0), np.zeros((3, 41, 41, 41), np.float32)
+    points = grid_points(affine, field.shape[1:])
+    field[0] = 5 * np.clip(points[0], -4, 4)
+    warp = Warp(scaling(1.1, 3.0), field, affine)
+    assert np.abs(warp.into_template(warp.into_scan(points)) - points).max() < 0.02

@@ -82,6 +82,13 @@ def run_on_pets(folder):
         images[f"{tracer}stranger"] = pet(activity(stranger, tracer), its_affine, np.eye(4))
     images["far"], poses["far"] = pet(activity(numbers, "fdg"), affine, far, centre + far[:3, 3] - moved[:3, 3]), far
     images["slab"], poses["slab"] = images["fdgmoved"].slicer[:, :, 45:75], moved
+    padded = images["fdgmoved"].get_fdata() * (np.abs(np.arange(100) - 60) < 15)
+    images["padded"], poses["padded"] = nb.Nifti1Image(padded, images["fdgmoved"].affine), moved
+    brain = ndimage.binary_fill_holes(pet(numbers > 0, affine, moved).get_fdata() > 0.5)
+    images["masked"], poses["masked"] = (
+        nb.Nifti1Image(images["fdgmoved"].get_fdata() * brain, images["fdgmoved"].affine),
+        moved,
+    )
     images["mirrored"] = nb.Nifti1Image(images["fdgmoved"].get_fdata()[::-1], images["fdgmoved"].affine)
     t1w = f"sub-{HEAD}/anat/sub-{HEAD}_T1w.nii.gz"
     files = {f"sub-{HEAD}/pet/sub-{HEAD}_trc-{name}_pet.nii.gz": image for name, image in images.items()}

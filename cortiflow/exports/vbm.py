@@ -29,9 +29,8 @@ def write_vbm(
             start, path = f"{found['space']}_label-{found['tissue']}", output_dir / record.folder / found[0]
             sources[f"{start}_desc-modulated{found['width']}_mean"][path] = None
             if found["tissue"] == "GM":
-                sources[f"{start}_mask"][path.with_name(path.name.replace(f"{found['width']}_probseg", "_probseg"))] = (
-                    None
-                )
+                unsmoothed = path.with_name(path.name.replace(f"{found['width']}_probseg", "_probseg"))
+                sources[f"{start}_mask"][unsmoothed] = None
     contents, problems = {}, []
     for stem, paths in sources.items():
         try:

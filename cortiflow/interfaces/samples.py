@@ -100,7 +100,8 @@ class SampleImages(Step):
             raise ScanError("it is blank: it holds one value or none. Convert it again.")
         t1w, mask = volumes.read(self.inputs.flattened_file, grid), volumes.read_mask(self.inputs.mask_file, grid)
         labels, to_scan = self._labels_on(grid), np.loadtxt(self.inputs.affine_file)
-        placement = place_image(t1w, mask, labels, grid.affine, to_scan, values, source.grid.affine)
+        shown = np.where(seen, values, np.nan)
+        placement = place_image(t1w, mask, labels, grid.affine, to_scan, shown, source.grid.affine)
         return PlacedImage(values, seen, np.linalg.inv(placement.pose) @ source.grid.affine), placement
 
     def _labels_on(self, grid: volumes.Grid) -> IntArray:

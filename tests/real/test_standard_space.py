@@ -49,7 +49,7 @@ def test_gyrification_of_rescans(run_on):
 def test_simulated_pets(tmp_path):
     run, errors = images.run_on_pets(tmp_path)
     assert not [name for name in errors if name.endswith(("stranger", "mirrored"))]
-    assert len(errors) == 8
+    assert len(errors) == 10
     assert max(errors.values()) < 1
     means = images.regional_means(run)
     assert max((means[f"{each}moved"] / means[f"{each}still"] - 1).abs().max() for each in images.TRACERS) < 0.02

@@ -19,6 +19,14 @@ def gaussian(image: FloatArray | BoolArray, sigma_mm: float | Spacing, spacing: 
     return separable(image, halves, every=every)
 
 
+def gaussian_of_known(image: FloatArray, sigma_mm: float, spacing: Spacing, every: int = 1) -> FloatArray:
+    """The same for an image that is NaN where it is not known. Those voxels stay so, and darken no others."""
+    if (known := np.isfinite(image)).all():
+        return gaussian(image, sigma_mm, spacing, every)
+    total, weight = (gaussian(each, sigma_mm, spacing, every) for each in (np.nan_to_num(image), known))
+    return total / np.where(known[::every, ::every, ::every], weight, np.nan)
+
+
 def box_mean(image: FloatArray | BoolArray, every: int = 1) -> FloatArray:
     """The mean of each voxel's 3 x 3 x 3 neighbourhood."""
     return separable(image, [np.full(2, 1 / 3)] * 3, every=every)

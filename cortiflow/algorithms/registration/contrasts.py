@@ -59,7 +59,7 @@ class PaintedScan:
         """The painted scan is first blurred by one of `blurs_mm`, if that makes it more like the other."""
         outside = 0.3 * np.median(painted[self._every][self._inside])
         painted = np.where(self._mask, painted, outside).astype(np.float32)
-        fixed, seen = Detail.of(painted, self._affine), moving.at(transform(start, self._points))
+        fixed, seen = Detail.of(painted, self._affine), np.nan_to_num(moving.at(transform(start, self._points)))
         for blur_mm in blurs_mm:
             blurred = Detail.of(gaussian(painted, blur_mm, spacing_of(self._affine)), self._affine)
             fixed = max(fixed, blurred, key=lambda each: np.corrcoef(each.at(self._points), seen)[0, 1])
@@ -69,8 +69,11 @@ class PaintedScan:
         self, other: FloatArray, affine: Affine, moving: Detail, start: Affine, blurs_mm: Sequence[float] = ()
     ) -> tuple[Affine, float]:
         """Each intensity is painted as the `other` image shows it on average, in the pose `start`."""
-        found, inside = resample(other, np.linalg.inv(affine) @ start @ self._grid, self._inside.shape), self._inside
-        found /= local_mean(found, self._mask[self._every], 25.0, spacing_of(self._grid)) + np.float32(1e-6)
+        found = resample(other, np.linalg.inv(affine) @ start @ self._grid, self._inside.shape)
+        found, known = np.nan_to_num(found), np.isfinite(found)
+        if not (inside := self._inside & known).any():
+            return start, 0.0
+        found /= local_mean(found, self._mask[self._every] & known, 25.0, spacing_of(self._grid)) + np.float32(1e-6)
         bins, size = self._bins[self._every][inside], _BINS * (1 + int(self._bins.max()) // _BINS)
         sums, counts = (
             gaussian_filter1d(np.bincount(bins, each, size).reshape(-1, _BINS).astype(float), 1.0)

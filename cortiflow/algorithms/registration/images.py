@@ -47,7 +47,7 @@ def place_image(
     image: FloatArray,
     image_affine: Affine,
 ) -> Placement:
-    """By mutual information, and then by detail. The `labels` have no sides.
+    """By mutual information, and then by detail. The `labels` have no sides, and the image is NaN where it is blank.
 
     `to_scan` places the template, whose midline is the mirror.
     """
@@ -72,12 +72,12 @@ def place_image(
 
 def _relative(image: FloatArray) -> FloatArray:
     """From 0 to 1. A few hot or failed voxels must not set the scale."""
-    few = image[::2, ::2, ::2]
+    few = image[np.isfinite(image)][::7]
     low = min(float(np.percentile(few, 1)), 0.0)
     high = float(np.percentile(few[few >= few.mean()], 99))
     return np.clip((image - low) / (high - low + 1e-30), 0, 1).astype(np.float32)
 
 
 def _centre(image: FloatArray, affine: Affine) -> FloatArray:
-    bright = np.argwhere(image[::2, ::2, ::2] >= image.mean())
+    bright = np.argwhere(image[::2, ::2, ::2] >= np.nan_to_num(image).mean())
     return transform(affine, 2 * bright.mean(axis=0)[:, None])[:, 0]

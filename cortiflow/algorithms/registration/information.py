@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, optimize
 
-from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.filters import gaussian_of_known
 from cortiflow.algorithms.numerics.morphology import voxels_of
 from cortiflow.algorithms.numerics.sampling import sample, scaling, transform, within
 from cortiflow.algorithms.registration.rigid import rigid_motion
@@ -21,7 +21,7 @@ def register_by_information(
 ) -> Affine:
     """The map from the scan's millimetres to the image's that makes the two most dependent in the scan's `region`.
 
-    Both have intensities from 0 to about 1.
+    Both have intensities from 0 to about 1. The image is NaN where it shows nothing.
     """
     random, voxels, pose = np.random.default_rng(0), voxels_of(region), start
     chosen = voxels[:, np.sort(random.integers(voxels.shape[1], size=_POINTS))]
@@ -35,7 +35,7 @@ def register_by_information(
 
 def _blurred(image: FloatArray, affine: Affine, blur_mm: float) -> tuple[FloatArray, Affine]:
     step = max(1, int(_GRID_MM / max(spacing_of(affine)) + 0.01))
-    return gaussian(image, blur_mm, spacing_of(affine), step), affine @ scaling(step)
+    return gaussian_of_known(image, blur_mm, spacing_of(affine), step), affine @ scaling(step)
 
 
 def _in_bins(values: FloatArray, brightest: float) -> FloatArray:
@@ -44,7 +44,7 @@ def _in_bins(values: FloatArray, brightest: float) -> FloatArray:
 
 def _raised(rows: np.ndarray, points: FloatArray, image: FloatArray, affine: Affine, start: Affine) -> Affine:
     """`rows` are the bins of the fixed scan at the `points`."""
-    stack, centre, brightest = np.array([image, *np.gradient(image)]), points.mean(axis=1), float(image.max())
+    stack, centre, brightest = np.array([image, *np.gradient(image)]), points.mean(axis=1), float(np.nanmax(image))
     arms, to_voxels = (points - centre[:, None]) / _RADIUS_MM, np.linalg.inv(affine) @ start
 
     def motion(parameters: FloatArray) -> Affine:
@@ -52,7 +52,8 @@ def _raised(rows: np.ndarray, points: FloatArray, image: FloatArray, affine: Aff
 
     def cost(parameters: FloatArray) -> tuple[float, FloatArray]:
         voxels = transform(to_voxels @ motion(parameters), points)
-        found, seen = sample(stack, voxels), within(voxels, image.shape)
+        found = sample(stack, voxels)
+        found, seen = np.nan_to_num(found), within(voxels, image.shape) & np.isfinite(found).all(axis=0)
         upper, column = np.modf(_in_bins(found[0], brightest))
         cells = rows * _BINS + column.astype(int)
         counts = np.bincount(cells, seen * (1 - upper), _BINS**2) + np.bincount(cells + 1, seen * upper, _BINS**2)

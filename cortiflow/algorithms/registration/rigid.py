@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cortiflow.algorithms.numerics.filters import gaussian
+from cortiflow.algorithms.numerics.filters import gaussian_of_known
 from cortiflow.algorithms.numerics.sampling import sample, scaling, transform, within
 from cortiflow.algorithms.types import Affine, FloatArray, rotation_of, spacing_of
 
@@ -24,11 +24,12 @@ class Detail:
 
     @classmethod
     def of(cls, image: FloatArray, affine: Affine) -> "Detail":
+        """What is NaN in the image stays so, and is never compared."""
         step = max(1, round(_GRID_MM / max(spacing := spacing_of(affine))))
-        fine = gaussian(image, _BLURS_MM[1], spacing, step)
+        fine = gaussian_of_known(image, _BLURS_MM[1], spacing, step)
         spacing = tuple(step * size for size in spacing)
-        trend = gaussian(fine, _TREND_MM, spacing) + np.float32(0.05)
-        return cls(np.stack([gaussian(fine, _BLURS_MM[0], spacing), fine]) / trend - 1, affine @ scaling(step))
+        coarse, trend = (gaussian_of_known(fine, blur_mm, spacing) for blur_mm in (_BLURS_MM[0], _TREND_MM))
+        return cls(np.stack([coarse, fine]) / (trend + np.float32(0.05)) - 1, affine @ scaling(step))
 
     def at(self, points: FloatArray) -> FloatArray:
         """The finer level."""
@@ -47,7 +48,8 @@ def register_rigid(fixed: Detail, moving: Detail, points: FloatArray, start: Aff
         design = np.vstack([np.cross(points - centre, slopes, axis=0), slopes, wanted, np.ones_like(wanted)])
         for _ in range(_STEPS):
             places = transform(np.linalg.inv(moving.affine) @ pose, points)
-            found, inside = sample(theirs, places), within(places, theirs.shape)
+            found = sample(theirs, places)
+            found, inside = np.nan_to_num(found), within(places, theirs.shape) & np.isfinite(found)
             if inside.sum() < _FEWEST_POINTS or not found[inside].std():
                 return pose, 0.0
             agreement = float(np.nan_to_num(np.corrcoef(wanted[inside], found[inside])[0, 1]))

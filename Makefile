@@ -36,6 +36,7 @@ bench: compiled $(PEERS)/.installed
 		--samseg $(PEERS)/samseg/bin/run_samseg --cat-surf-python $(PEERS)/cat-surf/bin/python
 	$(BIN)/python benchmarks/overheads.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/surface_fit.py $(lastword $(SCANS))
+	$(BIN)/python benchmarks/additions.py $(lastword $(SCANS)) --peers-python $(PEERS)/bin/python
 	$(BIN)/python benchmarks/scaling.py $(SCANS)
 	$(BIN)/python benchmarks/many_subjects.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/variants.py $(firstword $(SCANS)) $(FLAIR_AND_T1W)

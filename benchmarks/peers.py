@@ -19,6 +19,17 @@ def kelly_kapowski(scan: str, mask: str, output: str) -> None:
     atropos(scan, mask, output, thickness=True)
 
 
+def syn(scan: str, mask: str, other: str, kind: str = "SyN") -> None:
+    """The stripped scan to another image."""
+    import ants
+
+    ants.registration(ants.image_read(other), ants.image_read(scan) * ants.image_read(mask), kind)
+
+
+def rigid(scan: str, mask: str, other: str) -> None:
+    syn(scan, mask, other, "Rigid")
+
+
 def deepbet(scan: str, mask: str, output: str) -> None:
     from deepbet import run_bet
 
@@ -44,4 +55,5 @@ def cat_sphere(prefix: str, standards: str, output: str) -> None:
 
 
 if __name__ == "__main__":
-    {peer.__name__: peer for peer in (atropos, kelly_kapowski, deepbet, robex, cat_sphere)}[sys.argv[1]](*sys.argv[2:])
+    peers = (atropos, kelly_kapowski, syn, rigid, deepbet, robex, cat_sphere)
+    {peer.__name__: peer for peer in peers}[sys.argv[1]](*sys.argv[2:])

@@ -23,7 +23,7 @@ scans = pd.read_csv(group / "wide/volumes.tsv", sep="\t").query("contrast == 'T1
 scans = scans[scans.rating != "bad"].assign(age=lambda table: pd.to_numeric(table.age, errors="coerce"))
 scans = scans[scans.icv_method == scans.icv_method.mode()[0]]
 covariates = ["icv_ml", "sex"] if "sex" in scans else ["icv_ml"]
-scans = scans.dropna(subset=["age", *covariates]).drop_duplicates("participant_id")
+scans = scans.dropna(subset=["age", *covariates]).drop_duplicates("participant_id").copy()
 model = " + ".join(["age", *covariates])
 print(f"{len(scans)} people, all with the icv_method {scans.icv_method.iloc[0]}. The model is {model}")
 

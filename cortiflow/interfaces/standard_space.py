@@ -110,13 +110,11 @@ class ToTemplate(Step):
         grids = [*map(volumes.grid_of, inputs.grid_files)] or [
             _coarser(finest, each or 1) for each in inputs.resolutions
         ]
+        code = "mni" if "MNI" in space else "aligned"
         for resolution, target in zip(inputs.resolutions, grids, strict=True):
             start = f"space-{space}_res-{resolution}" if resolution else f"space-{space}"
             for tail, volume in self._moved(scan.grid, in_scan, coarse, target):
-                image, code = (
-                    nb.Nifti1Image(in_file_order(volume), target.affine),
-                    "mni" if "MNI" in space else "aligned",
-                )
+                image = nb.Nifti1Image(in_file_order(volume), target.affine)
                 written.append(volumes.write_in_space(folder / f"{start}_{tail}", image, code))
 
         as_itk_sees_it = volumes.Grid(scan.grid.shape, itk.itk_affine(scan.image))

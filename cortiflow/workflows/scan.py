@@ -69,9 +69,7 @@ class _Graph:
 
     def __init__(self, workflow: Workflow, scan: Scan, settings: Settings, review: bool) -> None:
         self.workflow, self._scan, self._settings, self._review = workflow, scan, settings, review
-        self._regions: dict[
-            str, tuple[Part, str]
-        ] = {}  # by atlas: where its node is, and the start of its outputs' names
+        self._regions: dict[str, tuple[Part, str]] = {}  # each atlas's node, and the start of its outputs' names
         self._source = fields("source", "scan_file", "lesion_file")
         if scan.runs:
             average = Node(

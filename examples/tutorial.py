@@ -69,8 +69,8 @@ print(f"Thickness changes with age at {significant.sum()} vertices, corrected")
 
 surface = datasets.load_fsaverage("fsaverage5")["inflated"].parts["left"]
 left_t, left_significant = np.split(t_values, 2)[0], np.split(significant, 2)[0]
-title = f"Thickness and age: t. {left_significant.sum()} significant vertices are outlined"
-figure = plotting.plot_surf_stat_map(surface, left_t, vmax=6, title=title, title_font_size=8)
+title = f"t of age; {left_significant.sum()} significant vertices"
+figure = plotting.plot_surf_stat_map(surface, left_t, vmax=6, title=title)
 if left_significant.any():
     plotting.plot_surf_contours(surface, left_significant, levels=[1], colors=["black"], figure=figure)
 figure.savefig(group / "thickness_and_age.png")
@@ -83,9 +83,11 @@ t_values, significant = effect_of_age(scans, masking.apply_mask(images, mask))
 falling, rising = (np.sum(significant & (sign * t_values > 0)) for sign in (-1, 1))
 print(f"Grey matter falls with age in {falling} voxels, and rises in {rising}, corrected")
 
-title = f"Grey matter and age: t. {significant.sum()} significant voxels are outlined"
+title = f"t of age; {significant.sum()} significant voxels"
+peak = np.argmax(np.abs(t_values)) == np.arange(t_values.size)
+cuts = plotting.find_xyz_cut_coords(masking.unmask(peak.astype(float), mask), activation_threshold=0.5)
 mean = group / f"vbm/{space}_desc-modulatedSmooth8_mean.nii.gz"
-figure = plotting.plot_stat_map(masking.unmask(t_values, mask), mean, vmax=6, threshold=None, title=title)
+figure = plotting.plot_stat_map(masking.unmask(t_values, mask), mean, cuts, vmax=6, title=title)
 if significant.any():
     figure.add_contours(masking.unmask(significant.astype(float), mask), levels=[0.5], colors="black")
 figure.savefig(group / "grey_matter_and_age.png")

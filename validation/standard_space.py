@@ -57,6 +57,17 @@ def regional_gyrification(run):
     return pd.DataFrame(rows).pivot_table("gyrification", ["region", "hemi"], "scan")
 
 
+def insulas_share_of_the_peak(run):
+    """For each hemisphere: the insula's highest index over that of the whole map."""
+    for path in run.out.glob("sub-*/**/anat/*_hemi-?_gyrification.shape.gii"):
+        index, labels = (
+            nb.load(path).agg_data(),
+            nb.load(str(path).replace("gyrification.shape", "seg-desikan_dseg.label")),
+        )
+        (insula,) = (key for key, name in labels.labeltable.get_labels_as_dict().items() if "insula" in name)
+        yield index[labels.agg_data() == insula].max() / index.max()
+
+
 def rescan_differences_pct(index):
     pairs = [(name, name.replace("ses-2", "ses-1")) for name in index if name.endswith("ses-2")]
     return pd.concat([200 * (index[one] - index[other]).abs() / (index[one] + index[other]) for one, other in pairs])
@@ -81,7 +92,7 @@ def jacobians(study):
 
 
 def gyrification(study):
-    index = regional_gyrification(study.run("experts", *IN_SPACE))
+    index = regional_gyrification(run := study.run("experts", *IN_SPACE))
     means, differences = index.groupby("region").mean().mean(axis=1), rescan_differences_pct(index)
     return [
         ["`experts`", "measured"],
@@ -89,6 +100,8 @@ def gyrification(study):
             [f"the mean of the {word} region, {name}", f"{means[name]:.2f}"]
             for word, name in (("highest", means.idxmax()), ("lowest", means.idxmin()))
         ),
+        ["the mean of the insula", f"{means['insula']:.2f}"],
+        ["the insula's peak over its hemisphere's, least", f"{min(insulas_share_of_the_peak(run)):.2f}"],
         ["a region's difference between two scans of one person, mean, %", f"{differences.mean():.1f}"],
         ["the largest such difference, %", f"{differences.max():.1f}"],
     ]

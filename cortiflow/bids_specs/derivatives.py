@@ -10,6 +10,7 @@ from cortiflow import files
 from cortiflow.bids_specs.names import entities_of
 from cortiflow.errors import UsageError
 from cortiflow.formats.text import TextError, read_json_object
+from cortiflow.settings import SPACES
 from cortiflow.version import __version__
 
 # A derivative's file name is the scan's name merged with one of these tails.
@@ -76,7 +77,10 @@ def sidecar_name(name: str) -> str:
 
 def required_metadata(tail: str) -> dict[str, object]:
     found = next((fields for start, fields in _REQUIRED_METADATA.items() if start in tail), {})
-    if resolution := entities_of(tail).get("res"):
+    entities = entities_of(tail)
+    if (space := entities.get("space", "T1w")) not in ("T1w", *SPACES):  # BIDS may not know the user's template
+        found = found | {"SpatialReference": f"tpl-{space}"}
+    if resolution := entities.get("res"):
         return found | {"Resolution": f"That of the template's res-{resolution}, in TemplateFlow's numbering"}
     return found
 

@@ -3,6 +3,9 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -155,3 +158,9 @@ def test_a_template_that_is_no_brain_is_refused(root, tmp_path):
     run = with_templates(tmp_path, root / "bids", tmp_path / "out", *words)
     assert run.returncode == 1
     assert "tpl-Ball_T1w.nii.gz cannot be used" in run.stderr
+
+
+def test_the_official_validator_accepts_the_users_template(root):
+    words = [Path(sys.executable).with_name("bids-validator-deno"), root / "out", "--json"]
+    issues = json.loads(subprocess.run(words, capture_output=True, check=False).stdout)["issues"]["issues"]
+    assert [issue for issue in issues if issue["severity"] == "error"] == []

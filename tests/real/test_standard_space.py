@@ -6,6 +6,7 @@ import pytest
 from validation import images
 from validation.standard_space import (
     IN_SPACE,
+    insulas_share_of_the_peak,
     overlap_of_people,
     regional_gyrification,
     rescan_differences_pct,
@@ -29,7 +30,7 @@ def test_a_head_with_large_ventricles(run_on):
     assert jacobian > 0.05
     assert abs(error_pct) < 1
     assert run.records["1119_ses-1"].steps["refine_warp"]["guided_by_sphere"]
-    assert "insula" in regional_gyrification(run).groupby("region").mean().iloc[:, 0].nlargest(6)
+    assert min(insulas_share_of_the_peak(run)) > 0.96
 
     start = run.out / "sub-1119/ses-1/anat/sub-1119_ses-1"
     scan, filled = voxels(next(run.bids.glob("sub-1119/*/anat/*.nii.gz"))), voxels(f"{start}_desc-filled_T1w.nii.gz")

@@ -1,6 +1,7 @@
 """Lesions painted over as white matter, for programs that would take them for grey matter (Battaglini et al. 2012)."""
 
 import numpy as np
+from scipy import ndimage
 
 from cortiflow.algorithms.numerics.filters import local_mean
 from cortiflow.algorithms.numerics.morphology import dilate, erode
@@ -13,5 +14,6 @@ _WINDOW_MM = 6.0
 def filled(image: FloatArray, lesions: BoolArray, white: BoolArray, spacing: Spacing) -> FloatArray:
     """Each lesion and its rim get the mean of the healthy white matter nearby, and so keep the scan's bias field."""
     painted = lesions | (white & dilate(lesions, _RIM_MM, spacing))
+    painted = ndimage.binary_fill_holes(painted)  # a lesion's core can be as dark as fluid, and labelled so
     healthy = erode(white & ~painted, _RIM_MM, spacing)
     return np.where(painted, local_mean(image, healthy, _WINDOW_MM, spacing), image) if healthy.any() else image

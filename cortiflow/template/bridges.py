@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 
 from cortiflow.algorithms.numerics.sampling import grid_points, sample, transform
-from cortiflow.algorithms.registration.warp import Warp
+from cortiflow.algorithms.registration.warp import Warp, bounded
 from cortiflow.algorithms.types import Affine, FloatArray
 from cortiflow.formats.volumes import Grid
 
@@ -30,4 +30,5 @@ def onward(warp: Warp, bridge_file: Path) -> tuple[Warp, Grid]:
     reached = grid_points(warp.displacement_affine, warp.displacement.shape[1:]) + warp.displacement
     displacement = warp.displacement + sample(field, transform(to_field, reached))
     turned = np.einsum("ab,bxyz->axyz", to_other[:3, :3].astype(np.float32), displacement)
-    return Warp(warp.to_scan @ np.linalg.inv(to_other), turned, to_other @ warp.displacement_affine), target
+    affine = to_other @ warp.displacement_affine
+    return Warp(warp.to_scan @ np.linalg.inv(to_other), bounded(turned, affine), affine), target

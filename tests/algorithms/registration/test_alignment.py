@@ -50,3 +50,13 @@ def test_a_warp_that_stretches_sixfold_is_inverted():
     field[0] = 5 * np.clip(points[0], -4, 4)
     warp = Warp(scaling(1.1, 3.0), field, affine)
     assert np.abs(warp.into_template(warp.into_scan(points)) - points).max() < 0.02
+
+
+def test_a_twist_that_keeps_volumes_is_eased_until_it_has_an_inverse():
+    affine = scaling(2.0, -40.0)
+    points, angle = grid_points(affine, (41, 41, 41)), 2.5 * np.exp(-((radii(41) / 10) ** 2))
+    turned = (points[0] + 1j * points[1]) * (np.exp(1j * angle) - 1)
+    field = np.array([turned.real, turned.imag, 0 * angle], np.float32)
+    assert jacobian(points + field, affine).min() > 0.5
+    warp = Warp(np.eye(4), bounded(field, affine), affine)
+    assert np.abs(warp.into_template(warp.into_scan(points)) - points).max() < 0.05

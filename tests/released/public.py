@@ -10,16 +10,21 @@ from cortiflow import interfaces, workflows
 from cortiflow.bids_specs.scans import Scan
 from cortiflow.cli.parser import COMMANDS, study_parser
 from cortiflow.interfaces.parameters import full_parameters
-from cortiflow.settings import Settings
+from cortiflow.settings import SPACES, Settings
 
 OPTIONS = ("--voxel-mm", "2", "--atlas", "desikan", "--output-spaces", "MNI152NLin2009aSym")  # of `cortiflow demo`
+
+
+def choices_of(action):
+    """A space may also be the user's own, so the parser has no list of them. It must take the built-in ones."""
+    return [action.type(name) for name in SPACES] if action.dest == "output_spaces" else action.choices
 
 
 def names_in_code():
     """Lists of names, which may only grow."""
     names = {f"parameters {method}": sorted(table) for method, table in full_parameters({}).items()}
     for command, make in {"study": study_parser, **COMMANDS}.items():
-        flags = [(flag, action.choices) for action in make()._actions for flag in action.option_strings]
+        flags = [(flag, choices_of(action)) for action in make()._actions for flag in action.option_strings]
         names[f"flags {command}"] = [
             f"{flag} {choice}".strip() for flag, choices in flags for choice in choices or [""]
         ]

@@ -1,5 +1,6 @@
 """Rewrite the table of flags in docs/quality.md."""
 
+import re
 from pathlib import Path
 
 from cortiflow.quality.flags import FLAGS
@@ -17,9 +18,11 @@ def table():
             + f" ({', '.join(each.suffixes)})" * (each.suffixes != SUFFIXES)
             for each in flag.limits
         )
-        rows.append(
-            f"| `{code}` | {'; '.join(limits) or 'informs' * (not flag.severity)} | {flag.cause} | {flag.remedy} |\n"
-        )
+        # A flag with limits says what it has found in their messages.
+        found = "; or ".join(dict.fromkeys(re.sub(r"\{.*?\}", "…", each.message) for each in flag.limits))
+        cause = f"{found[0].upper()}{found[1:]}. {flag.cause}" if found else flag.cause
+        remedy = " ".join(text for text, _ in flag.advice)
+        rows.append(f"| `{code}` | {'; '.join(limits) or 'informs' * (not flag.severity)} | {cause} | {remedy} |\n")
     return HEADER + "".join(rows)
 
 

@@ -55,6 +55,8 @@ class Record:
     edits_dir: str | None = None  # where its edits were looked for: "" if nowhere, and None if that is not known
     for_fmriprep: bool = False  # whether it was to stand for its visit
     samples: list[dict[str, Any]] = field(default_factory=list)
+    seeds: list[list[Any]] | None = None  # x, y, z and tissue of each that its run was given; None if that is not known
+    seeds_time: float = 0.0  # when their file was written
 
     @classmethod
     def of(cls, scan: Scan) -> "Record":

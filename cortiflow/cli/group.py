@@ -21,6 +21,7 @@ from cortiflow.cli.checks import check_folders, make_writable
 from cortiflow.cluster.survey import survey
 from cortiflow.errors import UsageError
 from cortiflow.execution.locks import locked
+from cortiflow.execution.pages import show_places
 from cortiflow.exports.vbm import write_vbm
 from cortiflow.exports.wide import write_wide_tables
 from cortiflow.formats.text import TextError
@@ -29,6 +30,8 @@ from cortiflow.reports import tables
 from cortiflow.reports.changes import changes, in_time_order, joint_sessions, session_of
 from cortiflow.reports.differences import differences, edited, mixed_head_sizes
 from cortiflow.reports.group_page import write_group_page
+from cortiflow.reports.measures import study_measures
+from cortiflow.reports.places import places_in_study
 from cortiflow.reports.scoring import score_scan
 from cortiflow.reports.standard_maps import draw_mean_thickness
 from cortiflow.settings import Settings
@@ -91,8 +94,10 @@ def tabulate(records: Sequence[Record], settings: Settings) -> list[str]:
         if settings.edits_dir and (settings.edits_dir / RATINGS).is_file()
         else 0.0
     )
-    shown = (thickness_map, ratings, ledger, ages_of(participants), rated_at)
+    measures, ages = study_measures(records, settings.output_dir), ages_of(participants)
+    shown = (thickness_map, ratings, ledger, ages, rated_at, measures)
     written.append(write_group_page(records, overlap, settings.output_dir, *shown))
+    show_places(records, places_in_study(records, measures, ages, ratings), settings.output_dir, _warn)
     stale = [f"{record.label} is stale, and left out: {record.error}" for record in records if record.status == "stale"]
     for warning in (*stale, *differences(records), *mixed_head_sizes(records), *ledger.warnings):
         _warn(warning)

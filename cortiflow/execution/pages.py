@@ -1,6 +1,6 @@
 """A subject's page follows the records of all its scans, whichever process wrote them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from cortiflow.bids_specs.staleness import with_superseded_marked
 from cortiflow.execution.locks import locked
 from cortiflow.formats.text import TextError
 from cortiflow.reports.changes import in_time_order, joint_sessions, session_of
+from cortiflow.reports.places import Places, store_places
 from cortiflow.reports.subject_page import write_subject_page
 
 
@@ -28,6 +29,28 @@ def refresh_page(subject: str, output_dir: Path, warn: Callable[[str], None] = p
     for warning in ledger.warnings:
         warn(warning)
     return page
+
+
+def show_places(
+    records: Sequence[Record], found: Iterable[tuple[Record, Places]], output_dir: Path, warn: Callable[[str], None]
+) -> None:
+    """Store each scan's place in the study, and renew the pages that do not show it yet."""
+    unplaced, outdated = {record.label: record for record in records}, set()
+
+    def store(record: Record, places: Places) -> None:
+        changed_at, page = store_places(record, places, output_dir), output_dir / f"{record.subject}.html"
+        if page.is_file() and changed_at >= page.stat().st_mtime > 0:  # so a run that was cut short is caught up with
+            outdated.add(record.subject)
+
+    try:
+        for record, places in found:
+            store(unplaced.pop(record.label), places)
+        for record in unplaced.values():
+            store(record, {})
+        for subject in sorted(outdated):
+            refresh_page(subject, output_dir, warn)
+    except OSError as error:
+        warn(f"not all subjects' pages show their place in the study: {error}. Run the group level again.")
 
 
 def _latest_sessions(records: list[Record], bids_dir: Path) -> list[Record]:

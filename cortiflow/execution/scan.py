@@ -74,6 +74,8 @@ def process_scan(
                 traceback.print_exc()
             record = failed_record(scan, settings, error)
             with suppress(Exception):  # nothing may hide the first error
+                _note_seeds(record, scan, settings)
+            with suppress(Exception):
                 _keep_evidence(plugin, record, settings.output_dir)
         with suppress(*[OSError] * (record.status == "done")):  # a finished record is there; this one only saves time
             record.save(settings.output_dir)
@@ -93,16 +95,18 @@ def process_scan(
     return record
 
 
+def _note_seeds(record: Record, scan: Scan, settings: Settings) -> None:
+    """The page's viewer starts from them, even if one of them has failed the scan."""
+    path = find_edit(scan, settings.edits_dir, SEEDS)
+    record.seeds = [[*seed.point_mm, seed.tissue] for seed in read_seeds(path)] if path else []
+    record.seeds_time = path.stat().st_mtime if path else 0.0
+
+
 def _keep_evidence(plugin: InProcessPlugin, record: Record, output_dir: Path) -> None:
     """What the nodes before a failure found and drew, or else a picture of the scan."""
     results = {node: node.result for node in plugin.finished}
     figures = gather(results, record)
-    record.overlap, record.regions, record.structures, record.samples = (
-        [],
-        [],
-        [],
-        [],
-    )  # of results that were not published
+    record.overlap, record.regions, record.structures, record.samples = [], [], [], []  # they were not published
     for node, result in results.items():
         if node.name == "conform" and not figures:
             figures["scan.jpg"] = draw_plain_scan(result.outputs.out_file)
@@ -121,11 +125,14 @@ def _compute(
         _check_readable(image, f"the image to sample {image}")
     for edit in all_edits(scan, settings.edits_dir):
         _check_readable(edit, f"the edit {edit}")
-    if settings.until != "mask" and (seeds := find_edit(scan, settings.edits_dir, SEEDS)):
-        read_seeds(seeds)  # a typing error should not wait for the stages before it
+    record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
+    try:
+        _note_seeds(record, scan, settings)
+    except ScanError:
+        if settings.until != "mask":  # a typing error should not wait for the stages before it
+            raise
     if thread_count() > 1:
         Task(partial(_prepare_ahead, scan, settings), aside=True)
-    record = replace(Record.of(scan), run=settings.run_name, fingerprint=freshness.fingerprint(settings))
     used = {"refine-with": [other.suffix for other in scan.partners]}
     record.settings, record.code = result_settings(choice_of_methods(settings) | used), package_version()
     record.edits_dir, record.for_fmriprep = str(settings.edits_dir or ""), settings.fmriprep and scan.reference
@@ -142,7 +149,7 @@ def _prepare_ahead(scan: Scan, settings: Settings) -> None:
         load_atlas()
         for hemi in "LR" * (scan.suffix == "T1w" and settings.until == "cortex"):
             load_fsaverage5(hemi)
-    for template in ("base.html", "parts.html", "subject.html"):
+    for template in ("base.html", "parts.html", "subject.html", "viewer.html", "places.html"):
         html.compiled(template)
 
 

@@ -28,7 +28,7 @@ from cortiflow.interfaces.mask import FinishMask
 from cortiflow.interfaces.model import FitHead
 from cortiflow.interfaces.overlap import Overlap
 from cortiflow.interfaces.regions import Parcellate, ParcellateSphere
-from cortiflow.interfaces.review import ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
+from cortiflow.interfaces.review import ReviewContrast, ReviewLesions, ReviewMask, ReviewStructures, ReviewTissue
 from cortiflow.interfaces.review_cortex import ReviewCortex
 from cortiflow.interfaces.review_patches import ReviewPatches
 from cortiflow.interfaces.runs import AverageRuns
@@ -82,6 +82,7 @@ __all__ = [
     "RegisterSphere",
     "RegisterTemplate",
     "RequireBrain",
+    "ReviewContrast",
     "ReviewCortex",
     "ReviewLesions",
     "ReviewMask",

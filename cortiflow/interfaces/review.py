@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cortiflow import files
 from cortiflow.algorithms import acquisition, quality
-from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
+from cortiflow.algorithms.numerics.morphology import bounding_box, dilate, voxels_of
 from cortiflow.algorithms.numerics.sampling import grid_points
 from cortiflow.algorithms.structures.labels import NUCLEI, STRUCTURES, Label, among, without_sides
 from cortiflow.algorithms.tissue.partial_volume import hard_labels
@@ -29,8 +29,10 @@ from cortiflow.interfaces.specs import (
     read_atlas,
 )
 from cortiflow.reports import mosaic, viewer_data
+from cortiflow.settings import REFINERS
 
 _MARGIN_MM = 8.0  # of skull around the brain
+_DURA_MM = 3.0
 _CLOSE_UP_MM = 52.0
 _VIEWER_LEVELS = 64  # of grey; more would only store noise
 COARSE_MM = 2.0  # enough for the measures
@@ -217,6 +219,26 @@ class ReviewLesions(Step):
             grey = mosaic.to_bytes(flair, 1.2 * float(np.percentile(flair[stage.mask], 99)))
         picture = mosaic.draw_mosaic(folder / "lesions.jpg", grey, [mosaic.outline(lesions, "lesion")])
         return {"figures": [picture, *stage.for_viewer(folder, "lesions", lesions)]}
+
+
+class ReviewContrastInputSpec(ReviewInputSpec):
+    other_file = input_file("from Coregister")
+    other_contrast = traits.Enum(*REFINERS, mandatory=True, desc="its suffix")
+
+
+class ReviewContrast(Step):
+    """A second contrast, for the viewer."""
+
+    input_spec = ReviewContrastInputSpec
+    output_spec = ReviewOutputSpec
+    aside = True
+
+    def compute(self, folder: Path) -> dict[str, Any]:
+        stage = Stage(self.inputs)
+        image = volumes.read(self.inputs.other_file, stage.grid, zero_outside=True)
+        grey = mosaic.to_bytes(image, 1.2 * float(np.percentile(image[stage.mask], 99)))
+        grey *= dilate(stage.mask, _DURA_MM, stage.grid.spacing)  # the page has no room for more
+        return {"figures": stage.for_viewer(folder, self.inputs.other_contrast, grey // (256 // _VIEWER_LEVELS))}
 
 
 def draw_plain_scan(conformed_file: str) -> bytes:

@@ -114,6 +114,7 @@ _SENTENCES = {
     "ToFsLR": "Maps were resampled to the fsLR mesh of the WU-Minn Human Connectome Project (Van Essen et al. 2012).",
     "ToTemplate": "The volumes were resampled to the template.",
 }
+_ORDER = {name: place for place, name in enumerate(_SENTENCES)}
 
 
 def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[str, list[str]]:
@@ -122,7 +123,8 @@ def methods_text(steps: Mapping[str, Mapping[str, Any]], version: str) -> tuple[
     ran += [("Denoised", step) for step in steps.values() if step.get("denoising") and not step.get("as_published")]
     ran += [("Fitted", step) for step in steps.values() if step.get("fitted")]
     sentences = [f"The scan was processed with Cortiflow {version}, built on Nipype (Gorgolewski et al. 2011)."]
-    sentences += [text.format_map(step) for name, text in _SENTENCES.items() for method, step in ran if method == name]
+    described = sorted((pair for pair in ran if pair[0] in _ORDER), key=lambda pair: _ORDER[pair[0]])
+    sentences += dict.fromkeys(_SENTENCES[method].format_map(step) for method, step in described)
     paragraph = " ".join(sentences).replace("the desikan atlas", "the Desikan-Killiany atlas (Desikan et al. 2006)")
     paragraph = paragraph.replace("the destrieux atlas", "the Destrieux atlas (Destrieux et al. 2010)")
     paragraph = re.sub(r"the schaefer(\d+) atlas", r"the atlas of \1 parcels (Schaefer et al. 2018)", paragraph)

@@ -29,5 +29,5 @@ def contact_cards(records: Sequence[Record], ratings: Mapping[str, str], output_
             source = f"{_BESIDE}/{name}"
         card = {"label": record.label, "subject": record.subject, "verdict": verdict(record), "picture": source}
         words = ", ".join(flag_named(code).title for code in record.flags)
-        cards.append(card | {"flags": words, "rating": ratings.get(record.label, "")})
+        cards.append(card | {"contrast": record.suffix, "flags": words, "rating": ratings.get(record.label, "")})
     return cards

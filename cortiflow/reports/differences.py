@@ -17,7 +17,8 @@ def differences(records: Sequence[Record]) -> list[str]:
             alike[record.settings_digest, record.version, record.code].append(record)
     usual, *others = sorted(alike.values(), key=len, reverse=True) or [[]]
     return [
-        f"{_named(group)} differ{'s' * (len(group) == 1)} from {_named(usual, 1)}: {_how(group[0], usual[0])}. "
+        f"{named(group)} differ{'s' * (len(group) == 1)} from {named(usual, 1)}: "
+        f"{how_settings_differ(group[0], usual[0])}. "
         "Run all scans with one version and the same settings before you compare them."
         for group in others
     ]
@@ -33,22 +34,22 @@ def mixed_head_sizes(records: Sequence[Record]) -> list[str]:
         return []
     fewer, more = sorted(("scaling", "skull"), key=lambda method: len(alike[method]))
     return [
-        f"icv_method is {fewer} for {_named(alike[fewer])}, and {more} for {_named(alike[more], 1)}. "
+        f"icv_method is {fewer} for {named(alike[fewer])}, and {more} for {named(alike[more], 1)}. "
         "Their icv_ml and eTIV are not comparable: keep to one method, or add icv_method to your model."
     ]
 
 
 def edited(records: Sequence[Record]) -> list[str]:
     own = [record for record in records if record.is_edited and record.status == "done"]
-    return [f"{len(own)} of {len(records)} scans have edits: {_named(own)}."] * bool(own)
+    return [f"{len(own)} of {len(records)} scans have edits: {named(own)}."] * bool(own)
 
 
-def _named(records: Sequence[Record], most: int = _MOST_NAMED) -> str:
+def named(records: Sequence[Record], most: int = _MOST_NAMED) -> str:
     more = f" and {len(records) - most} more" if len(records) > most else ""
     return ", ".join(record.label for record in records[:most]) + more
 
 
-def _how(record: Record, usual: Record) -> str:
+def how_settings_differ(record: Record, usual: Record) -> str:
     ours, theirs = ({"version": each.version} | each.settings for each in (record, usual))
     causes = [
         f"{key} is {_text(ours[key])}, not {_text(theirs[key])}"

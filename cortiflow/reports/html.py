@@ -10,9 +10,10 @@ import jinja2
 from cortiflow.algorithms.structures.labels import NUMBERS, STRUCTURES, Label
 from cortiflow.bids_specs.records import Record
 from cortiflow.quality import verdict
+from cortiflow.quality.explanations import explained_flags
 from cortiflow.quality.flags import flag_named
 from cortiflow.reports.columns import COLUMNS, WORDS, in_words
-from cortiflow.reports.palette import COLOURS, SCALES, Colour
+from cortiflow.reports.palette import COLOURS, SCALES, VIEWER_COLOURS, Colour
 from cortiflow.template.packages import package_file
 from cortiflow.version import __version__
 
@@ -49,6 +50,7 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {
         "asset": cache(lambda name: (_ASSETS / name).read_text("utf-8")),
         "colours": COLOURS,
+        "viewer_colours": VIEWER_COLOURS,
         "columns": COLUMNS,
         "scales": SCALES,
         "structure_colours": {each.name: each.colour for label, each in STRUCTURES.items() if label > Label.CORTEX},
@@ -59,6 +61,7 @@ def _environment() -> jinja2.Environment:
         "cause_of_concern": verdict.cause_of_concern,
         "limits_of": verdict.limits_of,
         "flag": flag_named,
+        "explained_flags": explained_flags,
         "version": __version__,
     }
     return environment

@@ -15,6 +15,8 @@ COLOURS: dict[str, Colour] = {
     "missed": (70, 170, 255),
     "false": (255, 120, 0),
 }
+# The viewer draws these among the structures, which have FreeSurfer's colours.
+VIEWER_COLOURS = COLOURS | {"white": (40, 255, 40), "pial": (255, 0, 0), "mask": (255, 170, 200)}
 _BLUE_TO_RED = [(30, 80, 170), (130, 180, 220), (240, 240, 240), (240, 160, 110), (175, 25, 40)]
 # For each scale: its least and greatest value, and colours at even steps between them.
 SCALES: dict[str, tuple[float, float, list[Colour]]] = {

@@ -136,6 +136,10 @@ class _Graph:
         self._connect(mask, tissue, "native_mask_file", "slice_mm", "rough_gain_file", "model_file")
         sources = ((mask, ("priors_file",)), (tissue, ("fractions_file", "gain_file")))
         self._add_review(interfaces.ReviewTissue(), "tissue", mask, *sources)
+        for other in self._scan.partners if self._review else ():
+            review = Node(interfaces.ReviewContrast(other_contrast=other.suffix), f"review_{other.suffix}")
+            self._connect(mask, review, "conformed_file", "mask_file")
+            self.workflow.connect(tissue, f"coregister_{other.suffix}.out_file", review, "other_file")
         return tissue
 
     def add_structures(self, mask: Workflow, tissue: Workflow, base: Base | None) -> Workflow:

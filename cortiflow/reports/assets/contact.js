@@ -1,91 +1,89 @@
 // The contact sheet. One page of cards exists at a time, so thousands of scans stay quick.
+const cards = embedded("cards");
+const pageOf = (card) => `${encodeURIComponent(card.subject)}.html#${card.label}`;
+
 (() => {
   const CARDS_A_PAGE = 12;
-  const cards = JSON.parse(document.getElementById("cards").textContent);
-  const sheet = document.getElementById("contact");
-  const ratedAt = Number(document.getElementById("cards").dataset.ratedAt);
-  const store = `cortiflow ratings ${location.pathname}`;
-  // Each rating has a key of its own, so that two tabs cannot undo each other's. A local file may get no storage.
-  const stored = (key, storage = "localStorage") => {
-    try {
-      return JSON.parse(window[storage].getItem(`${store}${key}`));
-    } catch {}
-  };
-  const keep = (key, value, storage = "localStorage") => {
-    try {
-      window[storage].setItem(`${store}${key}`, JSON.stringify(value));
-    } catch {}
-  };
-  const ofOneKey = stored("") ?? {}; // as the pages of release 0.1 kept them
-  const refresh = (card) => {
-    const entry = stored(` ${card.label}`) ?? { rating: ofOneKey[card.label], over: "" };
-    const outdated = entry.over !== card.filed || entry.savedAt < ratedAt; // ratings.tsv has had the last word
-    card.rating = outdated ? card.filed : (entry.rating ?? card.filed);
-  };
-  for (const card of cards) refresh(Object.assign(card, { filed: card.rating }));
-  const history = [];
-  let current = 0;
+  const [sheet, bar, status] = ["contact", "rating-bar", "rated"].map((id) => document.getElementById(id));
+  const { filed, filedAt } = embedded("ratings"); // of scans that are not on this page too, so that a save keeps them
+  const name = `ratings ${document.body.dataset.study}`;
+  const ratings = new Edits(name, new Map(Object.entries(filed)), filedAt, () => show(current));
+  const labels = new Set(cards.map((card) => card.label));
+  const undoable = [];
+  let current = 0; // after the last scan is rated, it lies beyond the cards
 
-  const add = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
-  const show = (place, follow) => {
-    current = Math.max(0, Math.min(place, cards.length - 1));
-    keep(" cursor", cards[current].label, "sessionStorage");
-    const first = current - (current % CARDS_A_PAGE);
-    sheet.replaceChildren();
-    cards.slice(first, first + CARDS_A_PAGE).forEach((card, offset) => {
-      const chosen = first + offset === current;
-      const figure = add(sheet, "figure", { className: `${card.verdict} ${card.rating}`, ariaCurrent: chosen });
-      figure.onclick = () => show(first + offset);
+  const firstOnPage = () => CARDS_A_PAGE * Math.floor(Math.min(current, cards.length - 1) / CARDS_A_PAGE);
+  const inView = (figure) => {
+    const { top, bottom, height } = figure.getBoundingClientRect();
+    return Math.min(bottom, innerHeight) - Math.max(top, bar.getBoundingClientRect().bottom, 0) > 0.6 * height;
+  };
+
+  function show(place, { follow = false, note = "" } = {}) {
+    current = Math.max(0, Math.min(place, cards.length));
+    view.set("cursor", cards[current]?.label ?? "end");
+    const first = firstOnPage();
+    const figures = cards.slice(first, first + CARDS_A_PAGE).map((card, offset) => {
+      const rating = ratings.get(card.label);
+      const figure = document.createElement("figure");
+      Object.assign(figure, { className: `${card.verdict} ${rating}`, ariaCurrent: first + offset === current });
+      figure.onclick = (event) => event.target.matches("a") || show(first + offset);
       if (card.picture) add(figure, "img", { src: card.picture, alt: "Its picture is in group/contact, beside this page" });
-      const caption = add(figure, "figcaption", {});
-      add(caption, "a", { href: `${encodeURIComponent(card.subject)}.html#${card.label}`, textContent: card.label });
+      const caption = add(figure, "figcaption");
+      add(caption, "a", { href: pageOf(card), textContent: card.label });
       add(caption, "span", { className: "badge", textContent: card.verdict });
-      add(caption, "b", { textContent: card.rating });
+      add(caption, "b", { textContent: rating });
+      if (ratings.isUnsaved(card.label)) add(caption, "mark", { textContent: "unsaved" });
       add(caption, "small", { textContent: card.flags });
-      if (chosen && follow) figure.scrollIntoView({ block: "nearest" });
+      return figure;
     });
-    const rated = cards.filter((card) => card.rating).length;
-    document.getElementById("rated").value = `scan ${current + 1} of ${cards.length}; ${rated} rated`;
-  };
-  const set = (card, rating, savedAt) => keep(` ${card.label}`, { rating: (card.rating = rating), over: card.filed, savedAt });
-  const rate = (rating) => {
-    history.push([current, cards[current].rating]);
-    set(cards[current], rating);
-    show(current + Boolean(rating), true);
-  };
-  const undo = () => {
-    if (!history.length) return;
-    const [place, rating] = history.pop();
-    set(cards[place], rating);
-    show(place, true);
-  };
-  const save = () => {
-    for (const card of cards) if (card.rating !== card.filed) set(card, card.rating, Date.now() - 2000 /* file times can be coarse */);
-    const rows = cards.filter((card) => card.rating).map((card) => `${card.label}\t${card.rating}\n`);
-    const href = URL.createObjectURL(new Blob(["scan\trating\n", ...rows], { type: "text/tab-separated-values" }));
-    Object.assign(document.createElement("a"), { href, download: "ratings.tsv" }).click();
-  };
-  const keys = {
-    g: () => rate("good"),
-    b: () => rate("bad"),
-    u: undo,
-    c: () => rate(""),
-    ArrowRight: () => show(current + 1, true),
-    ArrowLeft: () => show(current - 1, true),
-    n: () => show(current + CARDS_A_PAGE, true),
-    p: () => show(current - CARDS_A_PAGE, true),
-    s: save,
-  };
-  document.addEventListener("keydown", (event) => {
-    const { top, bottom } = sheet.getBoundingClientRect();
-    const elsewhere = top > innerHeight - 100 || bottom < 100 || event.target.matches("input, select");
-    if (!(event.ctrlKey || event.metaKey || event.altKey || elsewhere)) keys[event.key]?.();
-  });
-  addEventListener("storage", ({ key }) => {
-    cards.filter((card) => key === `${store} ${card.label}`).forEach(refresh);
+    sheet.replaceChildren(...figures);
+    if (follow) figures[current - first]?.scrollIntoView({ block: "nearest" });
+    const where = current < cards.length ? `Scan ${current + 1} of ${cards.length}` : "That was the last scan";
+    const rated = ratings.ids().filter((label) => labels.has(label)).length;
+    status.value = `${where}; ${rated} rated, ${ratings.unsaved().length} unsaved. ${note}`;
+  }
+
+  function rate(rating) {
+    if (current === cards.length) return;
+    const [figures, { label }] = [[...sheet.children], cards[current]];
+    if (!inView(figures[current - firstOnPage()])) {
+      const seen = figures.findIndex(inView);
+      const note = "Nothing was rated, since the marked scan was out of view.";
+      return show(seen < 0 ? current : firstOnPage() + seen, { follow: true, note });
+    }
+    undoable.push({ place: current, before: ratings.get(label), after: rating });
+    ratings.set(label, rating);
+    show(current + Boolean(rating), { follow: true });
+  }
+
+  function undo() {
+    if (!undoable.length) return;
+    const { place, before, after } = undoable.pop();
+    const unchanged = ratings.get(cards[place].label) === after;
+    if (unchanged) ratings.set(cards[place].label, before);
+    show(place, { follow: true, note: unchanged ? "" : "Nothing was undone, since another tab has rated this scan." });
+  }
+
+  function save() {
+    ratings.save("ratings.tsv", [["scan", "rating"], ...ratings.ids().map((label) => [label, ratings.get(label)])]);
     show(current);
+  }
+
+  const move = (by) => show(Math.min(current + by, cards.length - 1), { follow: true });
+  const once = { g: () => rate("good"), b: () => rate("bad"), c: () => rate(""), u: undo, s: save };
+  const moves = { arrowright: 1, arrowleft: -1, n: CARDS_A_PAGE, p: -CARDS_A_PAGE };
+  const act = (key) => (key in moves ? move(moves[key]) : once[key]?.());
+  document.addEventListener("keydown", (event) => {
+    const key = event.key.toLowerCase();
+    if (withModifier(event) || event.target.matches("input, select") || (event.repeat && key in once)) return;
+    if ([...sheet.children].some(inView)) act(key);
   });
-  for (const button of document.querySelectorAll("button[data-key]")) button.onclick = keys[button.dataset.key];
-  const last = stored(" cursor", "sessionStorage");
-  show(cards.findIndex((card) => (last ? card.label === last : !card.rating)));
+  for (const button of bar.querySelectorAll("button")) {
+    button.onclick = (event) => (event.detail > 1 && button.dataset.key in once) || act(button.dataset.key);
+    button.onkeydown = (event) => !(event.repeat && event.key === "Enter");
+  }
+
+  ratings.adoptEarlierRatings(labels);
+  const last = view.get("cursor");
+  show(last === "end" ? cards.length : cards.findIndex((card) => (last ? card.label === last : !ratings.get(card.label))));
 })();

@@ -1,75 +1,13 @@
-// Each scan's viewer. NiiVue draws the slice; outlines and seeds lie on a canvas above it.
-const STEPS_A_VOXEL = 16; // as in viewer_data.py
+// Each scan's viewer. NiiVue draws the slice. Outlines and seeds lie on a canvas above it, which takes all input.
 const PLANES = { axial: [0, 1, 2], coronal: [0, 2, 1], sagittal: [1, 2, 0] }; // the axes across, up and through
-const PLAIN_COLOURS = { mask: ["mask"], lesions: ["lesion"], tissue: ["GM", "WM", "CSF"], ribbon: ["pial"] };
+const LAYER_COLOURS = { mask: ["mask"], lesions: ["lesion"], tissue: ["GM", "WM", "CSF"], ribbon: ["pial"] };
+const WHEEL_PIXELS = 50; // for one slice: a notch of a mouse is more, and a trackpad sends a few at a time
+const DRAG_PIXELS = 4;
 
-function packed(figure, name) {
-  const text = atob(figure.querySelector(`[data-volume=${name}]`).textContent);
-  const bytes = new Uint8Array(text.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return bytes;
-}
-
-async function unpacked(figure, name) {
-  const stream = new Blob([packed(figure, name)]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return new Uint8Array(await new Response(stream).arrayBuffer());
-}
-
-function readMesh(bytes) {
-  const count = bytes.length / 4;
-  let at = 0;
-  const next = () => {
-    const value = bytes[at] | (bytes[count + at] << 8) | (bytes[2 * count + at] << 16) | (bytes[3 * count + at++] << 24);
-    return (value >>> 1) ^ -(value & 1);
-  };
-  const columns = (length) =>
-    [0, 1, 2].map(() => {
-      const column = new Int32Array(length);
-      for (let index = 0, sum = 0; index < length; index++) column[index] = sum += next();
-      return column;
-    });
-  const [vertices, faces] = [next(), next()];
-  const white = columns(vertices);
-  const pial = columns(vertices).map((steps, axis) => steps.map((step, index) => step + white[axis][index]));
-  return { white, pial, faces: columns(faces) };
-}
-
-// The lines where the slice cuts a mesh, in voxels.
-function section(points, faces, [across, up, through], slice) {
-  const path = new Path2D();
-  const [depth, level] = [points[through], slice * STEPS_A_VOXEL + 0.5];
-  for (let face = 0; face < faces[0].length; face++) {
-    let first = true;
-    for (let corner = 0; corner < 3; corner++) {
-      const a = faces[corner][face];
-      const b = faces[(corner + 1) % 3][face];
-      if (depth[a] < level === depth[b] < level) continue;
-      const share = (level - depth[a]) / (depth[b] - depth[a]);
-      const [x, y] = [points[across], points[up]].map((each) => (each[a] + share * (each[b] - each[a])) / STEPS_A_VOXEL);
-      first ? path.moveTo(x, y) : path.lineTo(x, y);
-      first = false;
-    }
-  }
-  return path;
-}
-
-// For each label, its outline in the slice.
-function outlines(labels, dims, [across, up, through], slice) {
-  const [paths, strides] = [new Map(), [1, dims[0], dims[0] * dims[1]]];
-  for (let y = 0; y < dims[up]; y++) {
-    for (let x = 0; x < dims[across]; x++) {
-      const index = slice * strides[through] + y * strides[up] + x * strides[across];
-      const label = labels[index];
-      if (!label) continue;
-      if (!paths.has(label)) paths.set(label, new Path2D());
-      for (const [dx, dy] of [[1, 0], [-1, 0], [0, 1], [0, -1]]) {
-        if (labels[index + dx * strides[across] + dy * strides[up]] === label) continue;
-        paths.get(label).moveTo(x + (dx - dy) / 2, y + (dy - dx) / 2);
-        paths.get(label).lineTo(x + (dx + dy) / 2, y + (dy + dx) / 2);
-      }
-    }
-  }
-  return paths;
+// With a dark rim, so that it can be read on white matter.
+function mark(pen, text, x, y) {
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
 }
 
 async function startViewer(figure) {
@@ -77,6 +15,8 @@ async function startViewer(figure) {
   const [canvas, lines] = figure.querySelectorAll("canvas");
   if (!document.createElement("canvas").getContext("webgl2")) {
     find(".stage").replaceWith("This browser has no WebGL 2, which the viewer needs.");
+    seedList(figure, () => {}, () => {});
+    figure.dataset.ready = "";
     return;
   }
   const viewer = new niivue.Niivue({
@@ -88,101 +28,181 @@ async function startViewer(figure) {
     logLevel: "error",
   });
   await viewer.attachToCanvas(canvas);
-  const scan = await niivue.NVImage.new(packed(figure, "scan").buffer, "scan.nii.gz");
-  [scan.cal_min, scan.cal_max] = [0, scan.global_max];
-  viewer.addVolume(scan);
-  const [dims, volumes, meshes, seeds] = [scan.hdr.dims.slice(1, 4), {}, [], []];
-  for (const { dataset } of figure.querySelectorAll("[data-volume]:not([data-volume=scan])")) {
-    const bytes = await unpacked(figure, dataset.volume);
-    if (dataset.volume.startsWith("mesh")) meshes.push(readMesh(bytes));
-    else volumes[dataset.volume] = bytes.subarray(bytes.length - dims[0] * dims[1] * dims[2]);
+  canvas.removeAttribute("tabindex"); // NiiVue's own keys would change its view behind our controls
+  viewer.draw2D = (_, plane) => viewer.draw2DMain([0, 0, 0, 0], plane); // on the whole canvas, not a tile of it
+  const [images, volumes, meshes] = [{}, {}, []];
+  for (const { value } of figure.querySelectorAll("[data-contrast]")) {
+    const image = (images[value] = await niivue.NVImage.new(packed(figure, value).buffer, `${value}.nii.gz`));
+    [image.cal_min, image.cal_max] = [0, image.global_max];
   }
-  const cursor = dims.map((length) => Math.round(length / 2));
-  const millimetres = (voxel) => scan.hdr.affine.slice(0, 3).map((row) => voxel.reduce((sum, at, axis) => sum + at * row[axis], row[3]));
-  const plane = () => find("[data-plane]:checked").value;
-  const fraction = () => cursor.map((at, axis) => (at + 0.5) / dims[axis]);
-  let toPixels = new DOMMatrix();
+  const { affine, dims: [, ...sizes] } = images.scan.hdr;
+  const dims = sizes.slice(0, 3);
+  for (const { dataset: { volume } } of figure.querySelectorAll("[data-volume]")) {
+    if (volume in images) continue;
+    const bytes = await unpacked(figure, volume);
+    if (volume.startsWith("mesh")) meshes.push(readMesh(bytes));
+    else volumes[volume] = bytes.subarray(bytes.length - dims[0] * dims[1] * dims[2]);
+  }
 
-  const drawLines = () => {
-    const [axes, tile] = [PLANES[plane()], viewer.screenSlices[0]];
-    if (!tile) return;
-    const [left, top, width] = tile.leftTopWidthHeight;
-    const [origin, right, below] = [[1, 1], [2, 1], [1, 2]].map(([x, y]) => {
-      const place = viewer.screenXY2TextureFrac(left + 20 * x, top + 20 * y, 0, false);
-      return axes.slice(0, 2).map((axis) => place[axis] * dims[axis] - 0.5);
+  const toScanner = new DOMMatrix([0, 1, 2, 3].flatMap((column) => affine.map((row) => row[column])));
+  const moved = (matrix, [x, y, z]) => ["x", "y", "z"].map((axis) => matrix.transformPoint({ x, y, z })[axis]);
+  const millimetres = (voxel) => moved(toScanner, voxel).map((at) => Number(at.toFixed(2)));
+  const voxelOf = (point) => moved(toScanner.inverse(), point).map(Math.round);
+  const inPicture = (voxel) => voxel.every((at, axis) => at >= 0 && at < dims[axis]);
+  const valueAt = (volume, [x, y, z]) => volume?.[x + dims[0] * (y + dims[1] * z)];
+  const fraction = (voxel) => voxel.map((at, axis) => (at + 0.5) / dims[axis]);
+  const checked = (name) => find(`[data-${name}]:checked`).value;
+  const axes = () => PLANES[checked("plane")];
+  const middle = dims.map((length) => (length - 1) / 2);
+  let [cursor, centre, zoom] = [middle.map(Math.round), [...middle], 1];
+  let [toPixels, traced, wheeled, press] = [new DOMMatrix(), {}, 0, null];
+
+  // The layers' paths in voxels, each with its colour. They are kept while the user pans or zooms.
+  function tracedLayers() {
+    const layers = [...figure.querySelectorAll("[data-layer]:checked")].map(({ dataset }) => dataset.layer);
+    const slice = cursor[axes()[2]];
+    const key = String([layers, axes(), slice]);
+    const ofMesh = (mesh) => ["pial", "white"].map((name) => [section(mesh[name], mesh.faces, axes(), slice), COLOURS[name]]);
+    const ofVolume = (layer) =>
+      [...outlines(volumes[layer], dims, axes(), slice)].map(([label, path]) => [
+        path,
+        layer === "structures" ? STRUCTURES[label][1] : COLOURS[LAYER_COLOURS[layer][label - 1]],
+      ]);
+    if (traced.key !== key) traced = { key, paths: layers.flatMap((layer) => (layer === "surfaces" ? meshes.flatMap(ofMesh) : ofVolume(layer))) };
+    return traced.paths;
+  }
+
+  function drawLines() {
+    if (!viewer.screenSlices[0]) return;
+    const [across, up, through] = axes();
+    const [origin, right, below] = [[20, 20], [220, 20], [20, 220]].map(([x, y]) => {
+      const place = viewer.screenXY2TextureFrac(x, y, 0, false);
+      return [across, up].map((axis) => place[axis] * dims[axis] - 0.5);
     });
-    const steps = [right, below].flatMap((each) => each.map((at, axis) => (at - origin[axis]) / 20));
-    toPixels = new DOMMatrix([...steps, ...origin]).translate(-left - 20, -top - 20).inverse();
+    const steps = [right, below].flatMap((each) => each.map((at, axis) => (at - origin[axis]) / 200));
+    toPixels = new DOMMatrix([...steps, ...origin]).translate(-20, -20).inverse();
     [lines.width, lines.height] = [canvas.width, canvas.height];
-    const [pen, slice] = [lines.getContext("2d"), cursor[axes[2]]];
-    pen.rect(...tile.leftTopWidthHeight);
-    pen.clip();
-    const stroke = (path, colour) => {
+    const [pen, unit] = [lines.getContext("2d"), devicePixelRatio];
+    for (const [path, colour] of tracedLayers()) {
       const shown = new Path2D();
       shown.addPath(path, toPixels);
-      [pen.strokeStyle, pen.lineWidth] = [`rgb(${colour})`, 1.5 * devicePixelRatio];
-      pen.stroke(shown);
-    };
-    for (const { dataset: { layer } } of figure.querySelectorAll("[data-layer]:checked")) {
-      if (layer === "surfaces") {
-        for (const mesh of meshes) for (const name of ["pial", "white"]) stroke(section(mesh[name], mesh.faces, axes, slice), COLOURS[name]);
-        continue;
-      }
-      for (const [label, path] of outlines(volumes[layer], dims, axes, slice)) {
-        stroke(path, layer === "structures" ? STRUCTURES[label][1] : COLOURS[PLAIN_COLOURS[layer][label - 1]]);
-      }
+      Object.assign(pen, { strokeStyle: `rgb(${colour})`, lineWidth: 1.5 * unit }).stroke(shown);
     }
-    [pen.fillStyle, pen.font, pen.textAlign] = ["#ffe600", `${16 * devicePixelRatio}px sans-serif`, "center"];
-    for (const { voxel, name } of [{ voxel: cursor, name: "" }, ...seeds].filter(({ voxel }) => voxel[axes[2]] === slice)) {
-      const { x, y } = toPixels.transformPoint({ x: voxel[axes[0]], y: voxel[axes[1]] });
-      pen.fillRect(x - 2, y - 2, 5, 5);
-      pen.fillText(name, x, y - 8);
+    Object.assign(pen, { fillStyle: "#ffe600", strokeStyle: "black", lineWidth: 4 * unit, lineJoin: "round" });
+    Object.assign(pen, { font: `bold ${16 * unit}px sans-serif`, textAlign: "center", textBaseline: "middle" });
+    const placed = seeds.all().map(({ point, tissue }) => [voxelOf(point), "•", tissue]);
+    for (const [voxel, sign, name] of [[cursor, "+", ""], ...placed].filter(([voxel]) => voxel[through] === cursor[through])) {
+      const { x, y } = toPixels.transformPoint({ x: voxel[across], y: voxel[up] });
+      mark(pen, sign, x, y);
+      mark(pen, name, x, y - 16 * unit);
     }
-    const sides = [...(axes[0] ? "PA" : "LR")];
+    const sides = [...(across ? "PA" : "LR")];
     if (toPixels.a < 0) sides.reverse();
-    sides.forEach((side, index) => pen.fillText(side, left + (index ? width - 12 : 12), lines.height / 2));
-  };
-  const drawScene = viewer.drawScene.bind(viewer); // NiiVue also redraws by itself, as after a resize
-  viewer.drawScene = () => (drawScene(), drawLines());
+    sides.forEach((side, index) => mark(pen, side, index ? lines.width - 14 * unit : 14 * unit, lines.height / 2));
+  }
 
-  const show = () => {
-    const through = PLANES[plane()][2];
-    cursor.forEach((at, axis) => (cursor[axis] = Math.max(0, Math.min(Math.round(at), dims[axis] - 1))));
+  function show(note = "") {
+    const through = axes()[2];
+    [cursor, centre] = [cursor, centre].map((voxel) => voxel.map((at, axis) => Math.max(0, Math.min(at, dims[axis] - 1))));
+    centre[through] = cursor[through];
     Object.assign(find("[data-slice]"), { max: dims[through] - 1, value: cursor[through] });
-    const label = volumes.structures?.[cursor[0] + dims[0] * (cursor[1] + dims[1] * cursor[2])];
+    for (const key of figure.querySelectorAll("[data-legend]")) key.hidden = !find(`[data-layer=${key.dataset.legend}]`).checked;
     const place = millimetres(cursor).map((at, axis) => `${"xyz"[axis]} ${at.toFixed(1)}`);
-    find("output").value = `Scanner RAS: ${place.join(", ")} mm. ${STRUCTURES[label]?.[0] ?? ""} ${seeds.length ? `(${seeds.length} seeds)` : ""}`;
-    viewer.scene.crosshairPos = fraction();
-    viewer.setSliceType(niivue.SLICE_TYPE[plane().toUpperCase()]);
+    find("[data-place]").value = `Scanner RAS: ${place.join(", ")} mm. ${STRUCTURES[valueAt(volumes.structures, cursor)]?.[0] ?? ""}`;
+    find("[data-note]").textContent = note;
+    const image = images[checked("contrast")];
+    if (viewer.volumes[0] !== image) {
+      if (viewer.volumes.length) viewer.removeVolumeByIndex(0);
+      viewer.addVolume(image);
+    }
+    const [whole, wanted] = [middle, zoom > 1 ? centre : middle].map((voxel) => viewer.frac2mm(fraction(voxel)));
+    viewer.scene.pan2Dxyzmm = [...[0, 1, 2].map((axis) => whole[axis] - zoom * wanted[axis]), zoom];
+    viewer.scene.crosshairPos = fraction(cursor);
+    viewer.setSliceType(niivue.SLICE_TYPE[checked("plane").toUpperCase()]);
+  }
+
+  function zoomBy(factor) {
+    zoom = Math.min(zoom * factor, 16);
+    if (zoom < 1.01) zoom = 1;
+    centre = [...cursor];
+    show();
+  }
+
+  function step(slices) {
+    cursor[axes()[2]] += slices;
+    show();
+  }
+
+  function chooseNext(name) {
+    const choices = [...figure.querySelectorAll(`[data-${name}]`)];
+    choices[(choices.findIndex((each) => each.checked) + 1) % choices.length].checked = true;
+    show();
+  }
+
+  // The place under the pointer, in voxels.
+  function pointedAt(event) {
+    const [[across, up], scale, voxel] = [axes(), lines.width / lines.clientWidth, [...cursor]];
+    const { x, y } = toPixels.inverse().transformPoint({ x: event.offsetX * scale, y: event.offsetY * scale });
+    [voxel[across], voxel[up]] = [x, y];
+    return voxel;
+  }
+
+  const visit = (point) => {
+    [cursor, centre] = [voxelOf(point), voxelOf(point)];
+    show();
+    lines.scrollIntoView({ block: "nearest" });
   };
-  const zoom = (factor) => {
-    const times = Math.max(1, Math.min(viewer.scene.pan2Dxyzmm[3] * factor, 16));
-    const [middle, wanted] = [[0.5, 0.5, 0.5], fraction()].map((place) => viewer.frac2mm(place));
-    viewer.scene.pan2Dxyzmm = [...[0, 1, 2].map((axis) => (times < 1.01 ? 0 : middle[axis] - times * wanted[axis])), times];
+  const seeds = seedList(figure, show, visit);
+
+  lines.onpointerdown = (event) => {
+    if (event.button) return;
+    press = { x: event.clientX, y: event.clientY, held: pointedAt(event), dragged: false };
+    lines.setPointerCapture(event.pointerId);
+  };
+  lines.onpointermove = (event) => {
+    if (!press || !lines.hasPointerCapture(event.pointerId)) return;
+    press.dragged ||= Math.hypot(event.clientX - press.x, event.clientY - press.y) > DRAG_PIXELS;
+    if (!press.dragged || zoom === 1) return;
+    const now = pointedAt(event);
+    centre = centre.map((at, axis) => at + press.held[axis] - now[axis]);
     show();
   };
   lines.onclick = (event) => {
-    const [axes, scale, name] = [PLANES[plane()], lines.width / lines.clientWidth, find("[data-seed]").value];
-    const { x, y } = toPixels.inverse().transformPoint({ x: event.offsetX * scale, y: event.offsetY * scale });
-    [cursor[axes[0]], cursor[axes[1]]] = [Math.round(x), Math.round(y)];
-    if (name) seeds.push({ voxel: [...cursor], name });
-    show();
+    const [voxel, tissue] = [pointedAt(event).map(Math.round), find("[data-seed]").value];
+    if (press?.dragged || event.detail > 1) return;
+    const outside = !inPicture(voxel) || !valueAt(volumes.tissue ?? volumes.mask, voxel);
+    if (inPicture(voxel)) cursor = voxel;
+    if (!tissue || outside) return show(tissue && "No seed was placed, since that is outside the brain.");
+    const earlier = seeds.all().find(({ point }) => String(voxelOf(point)) === String(voxel));
+    seeds.place(earlier?.point ?? millimetres(voxel), tissue);
   };
   lines.onwheel = (event) => {
     event.preventDefault();
-    if (event.ctrlKey) return zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2);
-    cursor[PLANES[plane()][2]] += Math.sign(event.deltaY);
-    show();
+    const pixels = event.deltaMode ? Math.sign(event.deltaY) * WHEEL_PIXELS : event.deltaY;
+    if (event.ctrlKey) return zoomBy(1.2 ** -Math.max(-1, Math.min(pixels / 20, 1)));
+    wheeled = Math.sign(wheeled) === Math.sign(pixels) ? wheeled + pixels : pixels;
+    if (Math.abs(wheeled) < WHEEL_PIXELS) return;
+    wheeled = 0;
+    step(Math.sign(pixels));
   };
-  find("[data-slice]").oninput = ({ target }) => ((cursor[PLANES[plane()][2]] = Number(target.value)), show());
-  for (const button of figure.querySelectorAll("[data-zoom]")) button.onclick = () => zoom(Number(button.dataset.zoom));
-  find("[data-undo]").onclick = () => (seeds.pop(), show());
-  find("[data-save]").onclick = () => {
-    const rows = seeds.map(({ voxel, name }) => `${millimetres(voxel).map((at) => at.toFixed(2)).join("\t")}\t${name}\n`);
-    const href = URL.createObjectURL(new Blob(["x\ty\tz\ttissue\n", ...rows], { type: "text/tab-separated-values" }));
-    Object.assign(document.createElement("a"), { href, download: `${figure.dataset.name}_seeds.tsv` }).click();
+  const keys = {
+    v: () => chooseNext("plane"),
+    c: () => chooseNext("contrast"),
+    ArrowUp: () => step(1),
+    ArrowDown: () => step(-1),
+    "+": () => zoomBy(1.5),
+    "-": () => zoomBy(1 / 1.5),
   };
-  figure.onchange = show;
+  lines.onkeydown = (event) => {
+    if (withModifier(event) || !(event.key in keys)) return;
+    event.preventDefault();
+    keys[event.key]();
+  };
+  find("[data-slice]").oninput = ({ target }) => step(Number(target.value) - cursor[axes()[2]]);
+  for (const button of figure.querySelectorAll("[data-zoom]")) button.onclick = () => zoomBy(Number(button.dataset.zoom));
+  figure.onchange = () => show();
+  const drawScene = viewer.drawScene.bind(viewer); // NiiVue also redraws by itself, as after a resize
+  viewer.drawScene = () => (drawScene(), drawLines());
   show();
   figure.dataset.ready = "";
 }

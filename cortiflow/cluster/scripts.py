@@ -16,7 +16,7 @@ _MINUTES_TO_START = 10  # a first run compiles, and shared disks are slow
 _MINUTES_A_SCAN = 5  # at 1 mm: several times what a laptop needs
 _MINUTES_A_SWEEP = 30
 _GB_A_CORE = 2.0
-_GROUP_MINUTES = 30
+_GROUP_MINUTES, _PAGES_A_MINUTE = 30, 100  # it writes each subject's page again
 _GROUP_GB = 4.0
 
 
@@ -65,10 +65,11 @@ def sweep_summary_script(settings: Settings, after: Mapping[str, str]) -> str:
 
 
 def _last_header(settings: Settings, after: Mapping[str, str]) -> str:
+    subjects = sum(path.is_dir() for path in settings.bids_dir.glob("sub-*"))
     options = {
         "job-name": "cortiflow-group",
         "mem": _megabytes(settings.mem_gb or _GROUP_GB),
-        "time": _time(settings, _GROUP_MINUTES),
+        "time": _time(settings, _GROUP_MINUTES + subjects // _PAGES_A_MINUTE),
     }
     if jobs := sorted(after):
         # A dependency holds within one cluster only.

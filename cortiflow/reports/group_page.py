@@ -1,6 +1,5 @@
 """`group.html`: the scans to open first, the spread of each measure, and the overlap with a truth."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -134,5 +133,7 @@ def _listed(values: FloatArray) -> list[float | None]:
 
 
 def _study_id(output_dir: Path) -> str:
-    """Under which a browser keeps its unsaved ratings. It stays the same when scans are added or run again."""
-    return hashlib.sha256(ascii((output_dir.resolve(), dataset_name(output_dir))).encode()).hexdigest()[:12]
+    """Under which a browser keeps its ratings. It outlasts new scans, reruns, and a move of the folder."""
+    if not (path := output_dir / "group" / ".study").is_file():
+        files.write_text(path, files.digest(bytes(output_dir.resolve())))
+    return files.digest(path.read_bytes() + ascii(dataset_name(output_dir)).encode())[:12]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.runtime import Markup
 
 from cortiflow.algorithms.structures.labels import NUMBERS, STRUCTURES, Label
 from cortiflow.bids_specs.records import Record
@@ -22,6 +23,11 @@ _ASSETS = Path(__file__).with_name("assets")
 
 def _css(colour: Colour) -> str:
     return "#{:02x}{:02x}{:02x}".format(*colour)
+
+
+def _base64(content: bytes) -> Markup:
+    """It needs no escaping, which would scan megabytes."""
+    return Markup(base64.b64encode(content).decode())
 
 
 def _figure(value: Any, column: str = "") -> str:
@@ -45,7 +51,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "css": _css, "figure": _figure}
+    environment.filters |= {"base64": _base64, "css": _css, "figure": _figure}
     environment.filters |= {"in_words": in_words, "relative": _relative}
     environment.globals |= {
         "asset": cache(lambda name: (_ASSETS / name).read_text("utf-8")),

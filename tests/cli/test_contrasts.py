@@ -75,6 +75,7 @@ def test_lesions_are_found_counted_scored_and_white(refined, lesion):
     assert scores["lesion_count"]["sensitivity"] == 1
     assert np.mean(voxels(refined / "sub-ill/anat/sub-ill_dseg.nii.gz")[lesion] == 2) > 0.95
     assert 'alt="Lesions"' in (refined / "sub-ill.html").read_text()
+    assert 'data-volume="FLAIR"' in (refined / "sub-ill.html").read_text()
 
 
 def test_the_published_transform_gives_the_published_image(refined):

@@ -6,7 +6,7 @@ const pageOf = (card) => `${encodeURIComponent(card.subject)}.html#${card.label}
   const CARDS_A_PAGE = 12;
   const [sheet, bar, status] = ["contact", "rating-bar", "rated"].map((id) => document.getElementById(id));
   const { filed, filedAt } = embedded("ratings"); // of scans that are not on this page too, so that a save keeps them
-  const name = `ratings ${document.body.dataset.study}`;
+  const name = `ratings ${location.pathname} ${document.body.dataset.study}`;
   const ratings = new Edits(name, new Map(Object.entries(filed)), filedAt, () => show(current));
   const labels = new Set(cards.map((card) => card.label));
   const undoable = [];

@@ -6,7 +6,7 @@ function seedList(figure, onChange, visit) {
   const idOf = (point) => point.join(" ");
   const filed = new Map(used.map(([x, y, z, tissue]) => [idOf([x, y, z]), tissue]));
   const study = new URL(figure.dataset.root || ".", location.href).pathname;
-  const changed = () => (show(), onChange());
+  const changed = () => (show(), onChange?.());
   const seeds = new Edits(`seeds ${study} ${figure.dataset.name} ${source}`, filed, usedAt, changed);
   const all = () => seeds.ids().map((id) => ({ id, point: id.split(" ").map(Number), tissue: seeds.get(id) }));
   const undoable = [];
@@ -23,7 +23,7 @@ function seedList(figure, onChange, visit) {
     for (const { id, point, tissue } of listed) {
       const item = add(list, "li");
       add(item, "span", { textContent: `${tissue} at ${point.map((at) => at.toFixed(1)).join(", ")} mm` });
-      add(item, "button", { textContent: "Show", onclick: () => visit(point) });
+      if (visit) add(item, "button", { textContent: "Show", onclick: () => visit(point) });
       add(item, "button", { textContent: "Remove", onclick: (event) => event.detail > 1 || set(id, "") });
       if (seeds.isUnsaved(id)) add(item, "mark", { textContent: "unsaved" });
       else add(item, "small", { textContent: seeds.inFile(id) === tissue ? "given to this run" : "saved, but not given to this run" });

@@ -31,7 +31,8 @@ const view = shelf("sessionStorage", `cortiflow view ${location.pathname} ${docu
 // A reviewer's changes to a file of --edits. `filed` maps ids to their values in the file that made this page, and
 // `filedAt` is when that was written. An id that is absent has the value "".
 // Each id is stored on its own, so that two tabs cannot undo each other's work, as { value, saved, changedAt }.
-// `value` is there while it is unsaved. `saved` is { value, at, over }, where `over` lists the values that it replaced.
+// `value` is there while it is unsaved. `saved` is { value, at, over, filedAt }: what was saved and when, the values
+// that it replaced, and the time of the file that the page then had.
 class Edits {
   constructor(name, filed, filedAt, onChange) {
     const prefix = `cortiflow edits ${name} `;
@@ -47,9 +48,10 @@ class Edits {
   meetFile(id) {
     const [entry, filed] = [this.entry(id), this.inFile(id)];
     if (!entry.saved) return;
-    const { value, at, over } = entry.saved;
-    if (filed === value || this.filedAt > at || !over.includes(filed)) {
-      this.shelf.set(id, { ...entry, saved: { value: filed, at, over: [filed] } });
+    const { value, at, over, filedAt } = entry.saved;
+    const isNewer = this.filedAt !== filedAt && this.filedAt > at;
+    if (filed === value || isNewer || !over.includes(filed)) {
+      this.shelf.set(id, { ...entry, saved: { ...entry.saved, value: filed, over: [filed] } });
     }
   }
 
@@ -79,7 +81,7 @@ class Edits {
     for (const id of this.shelf.keys()) {
       const { saved, changedAt } = this.entry(id);
       const over = [...new Set([...(saved?.over ?? []), this.inFile(id), this.lastSaved(id)])];
-      this.shelf.set(id, { saved: { value: this.get(id), at: Date.now() - SLACK_MS, over }, changedAt });
+      this.shelf.set(id, { saved: { value: this.get(id), at: Date.now() - SLACK_MS, over, filedAt: this.filedAt }, changedAt });
     }
   }
 

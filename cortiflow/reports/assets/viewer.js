@@ -13,9 +13,9 @@ function mark(pen, text, x, y) {
 async function startViewer(figure) {
   const find = (selector) => figure.querySelector(selector);
   const [canvas, lines] = figure.querySelectorAll("canvas");
-  if (!document.createElement("canvas").getContext("webgl2")) {
-    find(".stage").replaceWith("This browser has no WebGL 2, which the viewer needs.");
-    seedList(figure, () => {}, () => {});
+  if (!canvas || !document.createElement("canvas").getContext("webgl2")) {
+    find(".stage")?.replaceWith("This browser has no WebGL 2, which the viewer needs.");
+    seedList(figure); // a scan that a seed has failed has no pictures, but that seed can be removed
     figure.dataset.ready = "";
     return;
   }

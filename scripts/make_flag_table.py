@@ -1,6 +1,5 @@
 """Rewrite the table of flags in docs/quality.md."""
 
-import re
 from pathlib import Path
 
 from cortiflow.quality.flags import FLAGS
@@ -18,8 +17,8 @@ def table():
             + f" ({', '.join(each.suffixes)})" * (each.suffixes != SUFFIXES)
             for each in flag.limits
         )
-        # A flag with limits says what it has found in their messages.
-        found = "; or ".join(dict.fromkeys(re.sub(r"\{.*?\}", "…", each.message) for each in flag.limits))
+        # What a scan that lies just at a limit is told.
+        found = "; or ".join(dict.fromkeys(each.message.format(each.limit) for each in flag.limits))
         cause = f"{found[0].upper()}{found[1:]}. {flag.cause}" if found else flag.cause
         remedy = " ".join(text for text, _ in flag.advice)
         rows.append(f"| `{code}` | {'; '.join(limits) or 'informs' * (not flag.severity)} | {cause} | {remedy} |\n")

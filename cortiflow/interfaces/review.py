@@ -237,8 +237,9 @@ class ReviewContrast(Step):
         stage = Stage(self.inputs)
         image = volumes.read(self.inputs.other_file, stage.grid, zero_outside=True)
         grey = mosaic.to_bytes(image, 1.2 * float(np.percentile(image[stage.mask], 99)))
-        grey *= dilate(stage.mask, _DURA_MM, stage.grid.spacing)  # the page has no room for more
-        return {"figures": stage.for_viewer(folder, self.inputs.other_contrast, grey // (256 // _VIEWER_LEVELS))}
+        # The page has room only for the brain, and for half as many levels of grey.
+        grey = grey // (512 // _VIEWER_LEVELS) * dilate(stage.mask, _DURA_MM, stage.grid.spacing)
+        return {"figures": stage.for_viewer(folder, self.inputs.other_contrast, grey)}
 
 
 def draw_plain_scan(conformed_file: str) -> bytes:

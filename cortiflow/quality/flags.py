@@ -44,9 +44,9 @@ _HEADER = "Convert the scan again from DICOM."
 FLAGS = {
     "motion": Flag(
         "Motion",
-        "Head motion does that, and so does widespread disease.",
+        "Widespread disease of the white matter looks alike.",
         (_LOOK, "Use motion_pct as a covariate."),
-        (Limit("motion_pct", 0.8, 1.4, "the white matter rings by {:.1f}%", _T1W),),
+        (Limit("motion_pct", 0.8, 1.4, "the white matter rings by {:.1f}%, as after head motion", _T1W),),
     ),
     "clipped": Flag(
         "Clipped intensities",
@@ -113,13 +113,13 @@ FLAGS = {
         "Bias is left",
         "The field is too sharp for the correction, or the white matter is diseased.",
         "Lower smoothness_mm in a config file.",
-        (Limit("residual_bias_pct", 5, 15, "after the correction, the white matter's brightness spans {:.0f}%", _T1W),),
+        (Limit("residual_bias_pct", 5, 15, "with its bias corrected, the white matter still varies by {:.0f}%", _T1W),),
     ),
     "bright_matter": Flag(
         "Bright dura, vessels or fat",
         "That is usual after gadolinium, and can enlarge the cortex.",
         (("If the session has a T2w, add it with --refine-with.", "no T2w"), _CUT_PIAL, _LOOK),
-        (Limit("bright_ml", 0.5, 7, "{:.0f} mL within the mask are far brighter than white matter", _T1W),),
+        (Limit("bright_ml", 0.5, 7, "{:.0f} mL of bright dura, vessels or fat lie within the mask", _T1W),),
     ),
     "many_lesions": Flag(
         "Many lesions",
@@ -222,9 +222,13 @@ FLAGS = {
     ),
     "stray_cortex": Flag(
         "Stray cortex",
-        "Lesions or dura were taken for cortex.",
+        "That makes the cortex too large there.",
         (_DRAW_WHITE, _CUT_PIAL),
-        (Limit("stray_cortex_ml", 1, 8, "{:.0f} mL of cortex lie where the template has none"),),
+        (
+            Limit(
+                "stray_cortex_ml", 1, 8, "{:.0f} mL of cortex lie where the template has none, and are lesions or dura"
+            ),
+        ),
     ),
     "many_repairs": Flag(
         "Many topological defects",

@@ -20,6 +20,7 @@ from cortiflow.reports.html import render
 from cortiflow.reports.places import FEWEST_FOR_COVARIATES, Places, read_places
 
 _ROOM_BYTES = 9_300_000  # for figures, which grow by a third as text; with the viewer's code, under 15 MB
+_IN_THE_VIEWER_TOO = ("tissue.jpg", "lesions.jpg", "mask.jpg", "surfaces.jpg")  # the first to go from a full page
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,9 @@ def write_subject_page(
     render_page = partial(
         render, "subject.html", subject=subject, dataset=name, fewest_for_covariates=FEWEST_FOR_COVARIATES
     )
+    for section in sections:
+        for figure in (figure for figure in _IN_THE_VIEWER_TOO if section.size > _ROOM_BYTES):
+            section.figures.pop(figure, None)
     shown, room, elsewhere = list[Section](), _ROOM_BYTES, {}
     for section in sections:
         own_page = section.record.path(output_dir).with_suffix(".html")

@@ -89,8 +89,12 @@ class FirefoxTab(Tab):
         self._here.actions.sequence("key", "keyboard").send_keys(keys).perform()
 
     def click(self, selector, right=0, down=0):
-        self.scroll_to(selector, "nearest")
         element = self._here.find_element("css selector", selector)
+        self.scroll_to(selector)
+        self.js("new Promise(drawn => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+        if not (right or down):
+            element.click()
+            return
         mouse = self._here.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
         mouse.pointer_move(right, down, origin=element).pointer_down().pointer_up().perform()
         self._here.actions.release()  # or the next click would be a double one

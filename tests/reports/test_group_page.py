@@ -58,7 +58,7 @@ def test_back_finds_the_page_as_it_was_left(tab, cohort, tmp_path):
     tab.click("#scans th:last-child")
     tab.choose("#plot-measure", HIPPOCAMPUS)
     tab.choose("#plot-side", "left")
-    tab.scroll_to("#plot")
+    tab.scroll_to("#plot circle")
 
     def state():
         controls = tab.js("[...document.querySelectorAll('input, select')].map(each => each.value)")

@@ -141,3 +141,12 @@ def test_a_subject_with_many_scans_stays_under_fifteen_megabytes(study):
     assert others
     assert page.read_text().count("<section id=") + len(others) == 12
     assert all(path.name in page.read_text() for path in others)
+
+
+def test_a_full_page_gives_up_the_pictures_that_its_viewer_repeats(study):
+    (model,), out = find_records(study / "out"), study / "out"
+    figures = read_figures(model, out) | {"tissue.jpg": bytes(1_000_000)}
+    figures["viewer-fine-FLAIR.nii.gz"] = bytes(9_800_000 - sum(map(len, figures.values())))
+    store_figures(model, out, figures)
+    page = write_subject_page([model], out, Ledger(out), [], None).read_text()
+    assert (len(page) < 15e6, 'alt="Tissues"' in page, 'alt="Brain mask"' in page) == (True, False, True)

@@ -7,7 +7,6 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from bandwidth import print_slowest
 from measure import Cost, first_record, measure, median_cost, print_table, run_ours, study_of
 
 PEERS = {"deepbet": "deepbet", "N4 + Atropos": "atropos"}
@@ -60,7 +59,6 @@ def main() -> None:
     turns = zip(costs["whole job"], costs["whole job, two cores"], strict=True)
     gains = [one.wall_s / two.wall_s for one, two in turns]
     print(f"By turn, two cores are {min(gains):.2f} to {max(gains):.2f} times faster.")
-    print_slowest({node: median(each) for node, each in stages.items()}, wall["whole job"], arguments.scans[0])
 
 
 if __name__ == "__main__":

@@ -72,7 +72,8 @@ def _rows(path: Path, subject: str, column: dict[str, list[str]]) -> list[tuple[
         for line, cells in read_table(path, {"session_id": _SESSION, "participant_id": PARTICIPANT, **column}):
             if not (owner := cells["participant_id"] or owner):
                 raise TextError(f"line {line}: the participant is blank, and none stands above. Fill it in.")
-            own += [(line, cells)] * same_label(owner, subject)
+            if same_label(owner, subject):
+                own.append((line, cells))
         return own
     with suppress(MissingColumnsError):
         return read_table(path, {"session_id": _SESSION, **column})

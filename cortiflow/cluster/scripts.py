@@ -121,7 +121,7 @@ def _piped(settings: Settings) -> str:
 
 def _command(settings: Settings, words: Sequence[object]) -> str:
     start = [sys.executable, "-P", "-m", "cortiflow"]
-    return "exec " + shlex.join(map(str, [*start, *words, *["-v"] * settings.verbose]))
+    return "exec " + shlex.join(map(str, [*start, *words, *(["-v"] if settings.verbose else [])]))
 
 
 def _megabytes(gb: float) -> str:

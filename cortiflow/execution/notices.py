@@ -18,15 +18,22 @@ def _listed(names: Sequence[str]) -> str:
 def of_removed(names: Sequence[str], record: Record, output_dir: Path) -> list[str]:
     own = [name for name in names if "/" not in name and ":" not in name and not name.endswith(".json")]
     spaces = sorted({entity for name in own for entity in name.split("_") if entity.startswith("space-")})
-    parts = [f"the files in {', '.join(spaces)}"] * bool(spaces)
-    parts += [f"the FreeSurfer subject {record.freesurfer_folder(output_dir)}"] * any("/" in name for name in names)
-    parts += ["the files for fMRIPrep"] * any(name.startswith(FOR_SMRIPREP) for name in names)
-    parts += filter(None, [_listed([name for name in own if "_space-" not in name])])
+    parts = []
+    if spaces:
+        parts.append(f"the files in {', '.join(spaces)}")
+    if any("/" in name for name in names):
+        parts.append(f"the FreeSurfer subject {record.freesurfer_folder(output_dir)}")
+    if any(name.startswith(FOR_SMRIPREP) for name in names):
+        parts.append("the files for fMRIPrep")
+    if native := [name for name in own if "_space-" not in name]:
+        parts.append(_listed(native))
+    if not parts:
+        return []
     return [
         f"removed {len(names)} files of an earlier run, which would not match the new results: {'; '.join(parts)}. "
         "To have them again, repeat that run's --freesurfer, --fmriprep, --output-spaces, --atlas, --smooth-mm "
         "or --until."
-    ] * bool(parts)
+    ]
 
 
 def of_dropped_edits(record: Record, earlier: Record) -> list[str]:

@@ -77,8 +77,11 @@ def process_scan(
                 _note_seeds(record, scan, settings)
             with suppress(Exception):
                 _keep_evidence(plugin, record, settings.output_dir)
-        with suppress(*[OSError] * (record.status == "done")):  # a finished record is there; this one only saves time
+        try:
             record.save(settings.output_dir)
+        except OSError:
+            if record.status != "done":  # a finished record is there already; this one only saves time
+                raise
         if settings.prune_work_dir and record.status == "done":
             shutil.rmtree(work, ignore_errors=True)
             if scan.sessions:

@@ -10,7 +10,12 @@ from nipype.interfaces.base import isdefined, traits
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.registration.alignment import Alignment, brain_box, field_of_view
 from cortiflow.algorithms.registration.cortical import refined_in_cortex
-from cortiflow.algorithms.registration.plausibility import align_persistently, doubts, in_template_space, objection
+from cortiflow.algorithms.registration.plausibility import (
+    align_persistently,
+    alignment_flags,
+    in_template_space,
+    reason_to_refuse,
+)
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.formats import volumes
 from cortiflow.formats.head_models import read_model
@@ -56,7 +61,10 @@ class AlignTemplate(Step):
         grid, template = volumes.grid_of(self.inputs.in_file), load_template()
         alignment = align_persistently(volumes.read(self.inputs.in_file), grid.affine, template, self.inputs.contrast)
         warp = Warp(alignment.to_scan, np.zeros((3, 2, 2, 2), np.float32), np.eye(4))
-        found, cause = _placed(alignment, warp, grid, template, folder), objection(alignment, self.inputs.contrast)
+        found, cause = (
+            _placed(alignment, warp, grid, template, folder),
+            reason_to_refuse(alignment, self.inputs.contrast),
+        )
         if cause.startswith("no brain"):
             found["measures"]["template_fit"] = alignment.likeness  # a deformation would make anything fit
         elif self.inputs.deform:
@@ -65,7 +73,7 @@ class AlignTemplate(Step):
             found["measures"]["template_fit"] = fitted["measures"]["template_fit"]
             found |= {name: fitted[name] for name in ("priors_file", "affine_file", "displacement_file")}
         space = in_template_space(alignment, np.array(self.inputs.corner_mm))
-        return found | {"objection": cause, "flags": doubts(alignment, self.inputs.contrast) | space}
+        return found | {"objection": cause, "flags": alignment_flags(alignment, self.inputs.contrast) | space}
 
 
 def _placed(alignment: Alignment, warp: Warp, grid: volumes.Grid, template: Template, folder: Path) -> dict[str, Any]:
@@ -121,4 +129,4 @@ class CarryAlignment(Step):
         alignment = Alignment(warp.to_scan, inputs.fit, inputs.contrast, *seen)
         found = _placed(alignment, warp, grid, template, folder)
         found["measures"]["template_fit"] = inputs.fit
-        return found | {"objection": "", "flags": doubts(alignment, inputs.contrast) | inputs.doubts}
+        return found | {"objection": "", "flags": alignment_flags(alignment, inputs.contrast) | inputs.doubts}

@@ -18,7 +18,7 @@ from cortiflow.algorithms.structures.labels import (
     parcel_numbers,
     within_surfaces,
 )
-from cortiflow.algorithms.structures.plausibility import doubts
+from cortiflow.algorithms.structures.plausibility import structure_flags
 from cortiflow.algorithms.structures.volumes import volumes_ml
 from cortiflow.algorithms.types import CSF, IntArray
 from cortiflow.bids_specs import derivatives
@@ -97,7 +97,7 @@ class ExportStructures(Step):
             "labels_file": written[0][0],
             "derivatives": [path for pair in written for path in pair],
             "structures": rows,
-            "flags": doubts(measured),
+            "flags": structure_flags(measured),
         }
 
     def _volumes(

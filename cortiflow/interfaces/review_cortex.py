@@ -103,7 +103,7 @@ def _write_regional_thickness(folder: Path, sheets: dict[str, MeasuredSheet], pa
 
 def _misplaced(sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray], off: BoolArray | None) -> dict[str, str]:
     """A flag that names the regions where the surfaces could not be placed. `off` is of all cortical vertices."""
-    doubts, first = [], 0
+    misplaced, first = [], 0
     for hemi, sheet in sheets.items():
         own = parcels[hemi][sheet.thickness > 0]
         astray = np.zeros(len(own), bool) if off is None else off[first : first + len(own)]
@@ -111,9 +111,11 @@ def _misplaced(sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray], o
         causes = quality.misplaced_regions(
             own, astray, sheet.thickness[sheet.thickness > 0], load_fsaverage5(hemi).parcels
         )
-        doubts += [f"{SIDES[hemi]} {desikan_table()[key][0]} ({cause})" for key, cause in causes.items()]
-    listing = ", ".join(doubts[:_MOST_NAMED]) + f" and {len(doubts) - _MOST_NAMED} more" * (len(doubts) > _MOST_NAMED)
-    return {"misplaced_surfaces": f"the surfaces are in doubt in: {listing}"} if doubts else {}
+        misplaced += [f"{SIDES[hemi]} {desikan_table()[key][0]} ({cause})" for key, cause in causes.items()]
+    listing = ", ".join(misplaced[:_MOST_NAMED]) + f" and {len(misplaced) - _MOST_NAMED} more" * (
+        len(misplaced) > _MOST_NAMED
+    )
+    return {"misplaced_surfaces": f"the surfaces are in doubt in: {listing}"} if misplaced else {}
 
 
 def _on_the_cortex(sheets: Iterable[MeasuredSheet], to_voxels: Affine) -> list[FloatArray]:

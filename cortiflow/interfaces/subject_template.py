@@ -109,8 +109,8 @@ class SubjectTemplate(Step):
             edits |= {LESION: str(mask)} if lesions else {}
         image, grid, _ = read_conformed(scan := open_scan(path), self.inputs.voxel_mm, given.get("second_inversion"))
         head = find_head(flat := flatten(image, grid.spacing)[0], grid.affine, load_template(), self.inputs.contrast)
-        if head.objection:
-            raise ScanError(head.objection)
+        if head.refusal:
+            raise ScanError(head.refusal)
         flat /= np.median(sample(flat, transform(np.linalg.inv(grid.affine), head.brain))) + np.float32(1e-6)
         flat_file = Path(volumes.write_intensities(folder / f"{name}.nii", flat, grid))
         return _Session(name, flat_file, head, tuple(sorted(scan.grid.spacing)), edits, given.get("protocol", {}))

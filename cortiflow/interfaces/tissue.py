@@ -106,7 +106,7 @@ def _classify(
         "lesions_file": volumes.write(folder / "lesions.nii.gz", lesions, grid),
         **({"labels_file": write_labelling(folder, fit.labelling, grid)} if fit.labelling else {}),
         "fractions_file": fractions_file.result(),
-        "flags": fit.doubts,
+        "flags": fit.flags,
         "measures": {
             "noise_pct": 100 * fit.noise / max(fit.levels[GM], fit.levels[WM], 1e-6),
             "bias_pct": 100 * float(high - low),

@@ -41,7 +41,7 @@ def mixed_head_sizes(records: Sequence[Record]) -> list[str]:
 
 def edited(records: Sequence[Record]) -> list[str]:
     own = [record for record in records if record.is_edited and record.status == "done"]
-    return [f"{len(own)} of {len(records)} scans have edits: {named(own)}."] * bool(own)
+    return [f"{len(own)} of {len(records)} scans have edits: {named(own)}."] if own else []
 
 
 def named(records: Sequence[Record], most: int = _MOST_NAMED) -> str:

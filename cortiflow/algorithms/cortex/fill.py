@@ -6,7 +6,7 @@ import cc3d
 import numpy as np
 
 from cortiflow.algorithms.cortex.edge_levels import white_at_edges
-from cortiflow.algorithms.cortex.topology import count_handles, make_ball
+from cortiflow.algorithms.cortex.topology import correct_topology, count_handles
 from cortiflow.algorithms.numerics.fast_sweeping import competing_fronts
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import (
@@ -96,7 +96,7 @@ def _white_ball(
     # Thin and faint bridges are the first to be cut, narrow and bright tunnels the first to be plugged.
     certainty = 0.1 + np.abs(fraction - 0.5) + 0.25 * np.abs(gaussian(body, 1.0, spacing) - 0.5)
     ball = np.zeros(hemispheres.shape, bool)
-    ball[box] = make_ball(-signed_distance(body, spacing, _FAR_MM) * certainty)
+    ball[box] = correct_topology(-signed_distance(body, spacing, _FAR_MM) * certainty)
     return ball, cc3d.connected_components(ball[box] ^ body, return_N=True)[1], count_handles(body)
 
 

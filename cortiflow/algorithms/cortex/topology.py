@@ -94,7 +94,7 @@ def _columns_around(mask: BoolArray) -> BoolArray:
     return hull
 
 
-def make_ball(confidence: FloatArray) -> BoolArray:
+def correct_topology(confidence: FloatArray) -> BoolArray:
     """The volume `confidence > 0` without handles or cavities, changed where confidence is nearest 0.
 
     Growing from within cuts every handle; shrinking from without plugs every tunnel. Starting from the

@@ -19,7 +19,7 @@ from cortiflow.algorithms.head.atlas import CORNER_MM, Atlas, for_each_slot, lik
 from cortiflow.algorithms.head.atrophy import pull_of_stray_fluid, with_even_nuclei
 from cortiflow.algorithms.head.bins import Bins
 from cortiflow.algorithms.head.classes import Classes, learn, memberships
-from cortiflow.algorithms.head.gain import Gain, voices
+from cortiflow.algorithms.head.gain import Gain, weights_by_level
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.head.pose import Level, Pose
 from cortiflow.algorithms.numerics.filters import box_variance, gaussian
@@ -73,7 +73,7 @@ def fit_head(
         codes = coded()[used]
         shares = memberships(entries, codes, classes)
         classes = learn(bins, codes, entries, shares, pure, classes, placed=placed)
-        weights = voices(entries, shares**2 * for_each_slot(pure))
+        weights = weights_by_level(entries, shares**2 * for_each_slot(pure))
         return classes, max(gain.update(used, weights, classes, index) for index, gain in enumerate(gains))
 
     for level in levels:

@@ -85,7 +85,7 @@ class Gain:
         return np.clip(field, float(in_brain.min()) - _OVERHANG, float(in_brain.max()) + _OVERHANG)
 
 
-def voices(entries: IntArray, weights: FloatArray) -> dict[int, FloatArray]:
+def weights_by_level(entries: IntArray, weights: FloatArray) -> dict[int, FloatArray]:
     """How far each voxel speaks for each of the three levels, from the `weights` (n, slots) of the atlas's entries."""
     found, labels = {}, labels_of(entries).astype(np.intp)
     for members, trust in _TRUST.items():

@@ -4,7 +4,7 @@ import numpy as np
 
 from cortiflow.algorithms.cortex.fill import Filled
 from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
-from cortiflow.algorithms.cortex.topology import make_ball
+from cortiflow.algorithms.cortex.topology import correct_topology
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.morphology import dilate, fill_holes, largest_component
 from cortiflow.algorithms.types import FloatArray
@@ -36,6 +36,6 @@ def of_hemisphere(whole: Boundaries, hemisphere: Hemisphere, voxel_mm: float) ->
     )
     if not (body := fill_holes(largest_component(inner < 0, connectivity=18))).any():
         raise ScanError("the white surface, as published, has vanished. Leave out --as-published.")
-    ball = make_ball(np.where(body, 1, -1) * (np.abs(inner) + np.float32(0.01)))
+    ball = correct_topology(np.where(body, 1, -1) * (np.abs(inner) + np.float32(0.01)))
     inner = signed_arrival(np.where(ball == (inner < 0), inner, 0.5 - ball), BAND, BAND)
     return Boundaries(inner * np.float32(voxel_mm), np.minimum(outer, inner) * np.float32(voxel_mm))

@@ -5,7 +5,7 @@ import numpy as np
 from cortiflow.algorithms.numerics.denoise import noise_sigma
 from cortiflow.algorithms.published import chen_afcm, li
 from cortiflow.algorithms.tissue.afcm import memberships
-from cortiflow.algorithms.tissue.classification import TissueFit, class_doubts, classifiable
+from cortiflow.algorithms.tissue.classification import TissueFit, class_flags, classifiable
 from cortiflow.algorithms.types import DARK_TO_BRIGHT, BoolArray, Contrast, FloatArray, Spacing
 
 
@@ -32,4 +32,4 @@ def _result(shares: FloatArray, centroids: FloatArray, gain: FloatArray, noise: 
     order = np.argsort(DARK_TO_BRIGHT[contrast])
     grey, white, fluid = map(float, centroids[order])
     levels, fractions = (grey, white, fluid), shares[order]
-    return TissueFit(fractions, gain, levels, noise, class_doubts(levels, contrast, noise, fractions))
+    return TissueFit(fractions, gain, levels, noise, class_flags(levels, contrast, noise, fractions))

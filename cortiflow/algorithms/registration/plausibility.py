@@ -63,7 +63,7 @@ def _contrast_shown(image: FloatArray, affine: Affine, template: Template, align
     return "FLAIR" if (grey + solid) / 2 > _CLEARLY * white and white > _CLEARLY * fluid else alignment.contrast
 
 
-def doubts(alignment: Alignment, named: Contrast) -> dict[str, str]:
+def alignment_flags(alignment: Alignment, named: Contrast) -> dict[str, str]:
     """Flags for what the fit says of the scan's name and header."""
     found = {}
     if alignment.contrast != named:
@@ -84,7 +84,7 @@ def in_template_space(alignment: Alignment, corner_mm: FloatArray) -> dict[str, 
     return {"template_space": message} if on_grid or (stretch < _SAME_SIZE and shift_mm < _SAME_PLACE_MM) else {}
 
 
-def objection(alignment: Alignment, named: Contrast) -> str:
+def reason_to_refuse(alignment: Alignment, named: Contrast) -> str:
     """Why the scan cannot be processed as a brain of the named contrast. Empty if it can."""
     remedy = "If it is one, give its mask with --edits."
     if alignment.contrast != named and (named, alignment.contrast) != ("FLAIR", "T1w"):  # low fields blur those two

@@ -8,7 +8,7 @@ import numpy as np
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.numerics.sampling import resample, sample, scaling, transform, within
 from cortiflow.algorithms.numerics.separable import separable
-from cortiflow.algorithms.registration.plausibility import align_persistently, objection
+from cortiflow.algorithms.registration.plausibility import align_persistently, reason_to_refuse
 from cortiflow.algorithms.registration.rigid import Detail, nearest_rigid, register_rigid
 from cortiflow.algorithms.types import GM, WM, Affine, Contrast, FloatArray, Shape
 
@@ -24,7 +24,7 @@ class Head:
     brain: FloatArray  # points (3, n) within it, in the scan's millimetres
     fit: float
     contrast: float  # the step from GM to WM, relative to WM
-    objection: str
+    refusal: str
 
     @property
     def centre(self) -> FloatArray:
@@ -45,7 +45,12 @@ def find_head(flat: FloatArray, affine: Affine, template: Template, contrast: Co
     step = abs(1 - levels[0] / max(levels[1], 1e-6))
     brain = transform(alignment.to_scan, points)
     return Head(
-        Detail.of(flat, affine), alignment.to_scan, brain, alignment.likeness, step, objection(alignment, contrast)
+        Detail.of(flat, affine),
+        alignment.to_scan,
+        brain,
+        alignment.likeness,
+        step,
+        reason_to_refuse(alignment, contrast),
     )
 
 

@@ -22,12 +22,12 @@ def choose_runs(heads: Sequence[Head]) -> tuple[dict[int, Affine], dict[int, str
 
     They are judged against the run that the template fits best, since motion and another contrast both spoil that fit.
     """
-    refused = {index: head.objection for index, head in enumerate(heads) if head.objection}
-    sound = [index for index in range(len(heads)) if index not in refused]
-    if not sound:
+    refused = {index: head.refusal for index, head in enumerate(heads) if head.refusal}
+    usable = [index for index in range(len(heads)) if index not in refused]
+    if not usable:
         return {}, refused
-    best = max(sound, key=lambda index: heads[index].fit)
-    matches = {index: match(heads[best], heads[index]) for index in sound if index != best}
+    best = max(usable, key=lambda index: heads[index].fit)
+    matches = {index: match(heads[best], heads[index]) for index in usable if index != best}
     least = max((agreement for _, agreement in matches.values()), default=1.0)
     least = max(_LEAST_AGREEMENT, 1 - _WORSE[0] * (1 - least) - _WORSE[1])
     poses = {best: np.eye(4)} | {index: pose for index, (pose, _) in matches.items()}

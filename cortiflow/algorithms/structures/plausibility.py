@@ -22,7 +22,7 @@ _MOST_ASYMMETRY = {  # the difference of the sides, relative to their mean
 }
 
 
-def doubts(volumes_ml: Mapping[int, float]) -> dict[str, str]:
+def structure_flags(volumes_ml: Mapping[int, float]) -> dict[str, str]:
     """Flags for the measured volumes, by FreeSurfer's numbers."""
     odd, uneven, size = [], [], max(1.0, sum(volumes_ml.values()) / _LARGE_BRAIN_ML)
     for number, volume in volumes_ml.items():

@@ -138,7 +138,7 @@ def _crossings(
     (vertices, faces, records), (starts, members, hashing) = mesh, lists
     others, listed = np.zeros((_FIELDS, fullest + WIDTH), np.float32), np.empty(fullest, np.uint32)
     for bucket in range(first, stop):
-        count, sound = np.int64(starts[bucket + 1] - starts[bucket]), 0
+        count, clear = np.int64(starts[bucket + 1] - starts[bucket]), 0
         if count < 2:
             continue
         last = count
@@ -146,11 +146,11 @@ def _crossings(
             if suspects[members[entry]]:
                 listed[last - 1], last = members[entry], last - 1
             else:
-                listed[sound], sound = members[entry], sound + 1
-        for n in range(count if sound < count else 0):
+                listed[clear], clear = members[entry], clear + 1
+        for n in range(count if clear < count else 0):
             for field in range(_FIELDS):
                 others[field, n] = records[listed[n], field]
-        for n in range(sound, count):
+        for n in range(clear, count):
             face = listed[n]
             for at in range(0, n, WIDTH):
                 near = _may_cross(vertices, faces, records, face, others, at, alike)

@@ -37,7 +37,7 @@ class TissueFit:
     gain: FloatArray  # the scan is the corrected image times this
     levels: Levels
     noise: float  # its standard deviation
-    doubts: dict[str, str]  # a short code, and the cause
+    flags: dict[str, str]  # a short code, and the cause
     lesions: BoolArray | None = None  # of the white matter; only T1w and FLAIR with the atlas show them
     labelling: Labelling | None = None
 
@@ -136,10 +136,10 @@ def _finished(
         if marked is not None:
             whiten_marked(fractions, marked, fit.white_prior)
             lesions = marked if lesions is None else lesions | marked
-    doubts = class_doubts(fit.levels, contrasts[0], fit.noise, fractions)
+    flags = class_flags(fit.levels, contrasts[0], fit.noise, fractions)
     if not fit.converged:
-        doubts["not_converged"] = "the tissue classes and the bias field were still changing at the last iteration"
-    return TissueFit(fractions, fit.gain, fit.levels, fit.noise, doubts, lesions, labelling)
+        flags["not_converged"] = "the tissue classes and the bias field were still changing at the last iteration"
+    return TissueFit(fractions, fit.gain, fit.levels, fit.noise, flags, lesions, labelling)
 
 
 def _overrule(
@@ -161,8 +161,8 @@ def _overrule(
     return lesions
 
 
-def class_doubts(levels: Levels, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:
-    doubts, names = {}, ("GM", "WM", "CSF")
+def class_flags(levels: Levels, contrast: Contrast, noise: float, fractions: FloatArray) -> dict[str, str]:
+    flags, names = {}, ("GM", "WM", "CSF")
     causes = [
         f"{names[one]} and {names[other]} are too alike to tell apart"
         for one, other in ((GM, WM), (GM, CSF), (WM, CSF))
@@ -174,11 +174,11 @@ def class_doubts(levels: Levels, contrast: Contrast, noise: float, fractions: Fl
         if causes:
             causes.append(cause)
         else:
-            doubts["wrong_contrast"] = cause
+            flags["wrong_contrast"] = cause
     volumes = fractions.sum(axis=(1, 2, 3), dtype=np.float64)
     causes += [
         f"there is hardly any {names[tissue]}" for tissue in np.flatnonzero(volumes < _LEAST_SHARE * volumes.sum())
     ]
     if causes:
-        doubts["no_three_classes"] = f"the histogram does not show three tissues: {' and '.join(causes)}"
-    return doubts
+        flags["no_three_classes"] = f"the histogram does not show three tissues: {' and '.join(causes)}"
+    return flags

@@ -55,14 +55,14 @@ def on_the_cortexs_scale(image: FloatArray, model: HeadModel | None) -> FloatArr
         greys[label] = np.clip((centroids[grey] - levels[GM]) / (contrast + 1e-9), 0, _MOST_SHIFT)
         whites[label] = np.clip((centroids[white] - levels[GM]) / (contrast + 1e-9), _MOST_SHIFT + 0.1, 1)
 
-    def evened(values: FloatArray, own: IntArray) -> FloatArray:
+    def on_cortical_scale(values: FloatArray, own: IntArray) -> FloatArray:
         whiteness = (values - np.float32(levels[GM])) / np.float32(contrast + 1e-9)
         moved, deep = whiteness.copy(), np.flatnonzero(among(own, *_OWN_LEVELS))
         grey, white = greys[own.take(deep)], whites[own.take(deep)]
         moved.put(deep, np.maximum(whiteness.take(deep) - grey, 0) / (white - grey))
         return np.where(whiteness > 0, moved * np.float32(contrast) + np.float32(levels[GM]), values)
 
-    return voxelwise(evened, image, model.labelling.labels)
+    return voxelwise(on_cortical_scale, image, model.labelling.labels)
 
 
 def hard_labels(fractions: FloatArray) -> IntArray:

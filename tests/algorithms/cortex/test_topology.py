@@ -1,6 +1,6 @@
 import numpy as np
 
-from cortiflow.algorithms.cortex.topology import keep_topology, make_ball
+from cortiflow.algorithms.cortex.topology import correct_topology, keep_topology
 from cortiflow.algorithms.numerics.morphology import signed_distance
 from validation.support import MM
 
@@ -9,7 +9,7 @@ X, Y, Z = np.indices((44, 44, 20)) - np.reshape([22, 22, 10], (3, 1, 1, 1))
 
 def test_a_thin_handle_is_cut():
     ring = np.hypot(np.hypot(X, Y) - 13, Z) < np.where(X > 5, 1.3, 5)
-    ball = make_ball(-signed_distance(ring, MM))
+    ball = correct_topology(-signed_distance(ring, MM))
     assert not (ball & ~ring).any()
     assert 0 < (ring & ~ball).sum() < ring.sum() / 100
     assert (X[ring & ~ball] > 5).all()
@@ -17,7 +17,7 @@ def test_a_thin_handle_is_cut():
 
 def test_a_pinhole_is_plugged():
     plate = (np.hypot(X, Y) < 18) & (np.abs(Z) < 3) & (np.hypot(X, Y) > 0.5)
-    ball = make_ball(-signed_distance(plate, MM))
+    ball = correct_topology(-signed_distance(plate, MM))
     assert ball[plate].all()
     assert ball[22, 22].any()
 

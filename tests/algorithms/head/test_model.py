@@ -100,7 +100,7 @@ def test_levels_mask_and_fractions_are_read_from_one_fit_without_a_mask(contrast
     assert np.isin(truth()[mask], NOT_INTRACRANIAL).mean() < 0.01
     fit = classify_afcm(images[0], mask, SPACING, "T2w" if contrast == "T2w" else "T1w", model)
     assert dice(fit.fractions[WM] > 0.5, np.isin(truth(), WHITE)) > 0.95
-    assert fit.doubts == {}
+    assert fit.flags == {}
 
 
 def test_a_brighter_cerebellar_cortex_is_no_bias():
@@ -117,7 +117,7 @@ def test_stripping_leaves_the_noise_as_it_is():
 
 def test_the_first_inversion_of_an_mp2rage_is_no_t1w():
     images = scan("first inversion")
-    assert list(classify_afcm(images[0], brain(), SPACING, "T1w", modelled(images)).doubts) == ["wrong_contrast"]
+    assert list(classify_afcm(images[0], brain(), SPACING, "T1w", modelled(images)).flags) == ["wrong_contrast"]
 
 
 def test_fluid_within_the_hippocampus_is_no_hippocampus():

@@ -3,7 +3,7 @@ import pytest
 
 from cortiflow.algorithms.quality import misplaced_regions
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.structures.plausibility import doubts
+from cortiflow.algorithms.structures.plausibility import structure_flags
 from cortiflow.algorithms.structures.volumes import FLUID_LEVEL, out_of_view, under_lesion, volumes_ml
 from cortiflow.template import load_atlas
 from validation.support import MM, radii
@@ -33,7 +33,7 @@ def test_a_lesion_hides_only_what_it_covers():
     [({17: 4.0, 53: 4.2}, []), ({17: 2.8, 53: 4.2}, ["asymmetric_structure"]), ({17: 1.0}, ["implausible_structure"])],
 )
 def test_odd_volumes_are_flagged(volumes, flags):
-    assert list(doubts(volumes)) == flags
+    assert list(structure_flags(volumes)) == flags
 
 
 def test_regions_without_a_sound_surface_are_named():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from cortiflow.algorithms.cortex.topology import make_ball
+from cortiflow.algorithms.cortex.topology import correct_topology
 from cortiflow.algorithms.surface.crossings import crossing_faces
 from cortiflow.algorithms.surface.distance import thickness
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
@@ -23,7 +23,7 @@ def sphere():
 @pytest.mark.parametrize("seed", range(8))
 def test_any_topological_ball_meshes_to_a_sphere(seed):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(24, 24, 24)), 0.1 * seed)
-    ball = make_ball(noise)
+    ball = correct_topology(noise)
     vertices, faces = marching_cubes(np.where(ball, -0.5, 0.5))
     assert ball.sum() > 2000
     assert_sphere(vertices, faces)

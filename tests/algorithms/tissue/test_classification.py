@@ -22,18 +22,18 @@ def test_the_classes_are_right_in_each_contrast(method, contrast, bias):
     fit = method(head.image, head.labels > 0, SPACING, contrast)
     assert min(dice(hard_labels(fit.fractions) == label, head.labels == label) for label in (1, 2)) > 0.93
     assert np.abs(fit.fractions.sum(axis=0) - (head.labels > 0)).max() < 1e-5
-    assert fit.doubts == {}
+    assert fit.flags == {}
 
 
 @METHODS
 @pytest.mark.parametrize("levels", [(0.7, 0.7, 0.2), (0.7, 0.7, 0.7)])
 def test_fewer_than_three_classes_are_flagged(method, head, levels):
     image = np.array([0, *levels])[head.labels] + np.random.default_rng(0).normal(0, 0.02, head.labels.shape)
-    assert "too alike" in method(image, head.labels > 0, SPACING).doubts["no_three_classes"]
+    assert "too alike" in method(image, head.labels > 0, SPACING).flags["no_three_classes"]
 
 
 def test_a_fit_that_has_not_converged_is_flagged(head):
-    assert list(classify_afcm(head.image, head.labels > 0, SPACING, max_iterations=2).doubts) == ["not_converged"]
+    assert list(classify_afcm(head.image, head.labels > 0, SPACING, max_iterations=2).flags) == ["not_converged"]
 
 
 def test_a_white_blade_one_voxel_thick_survives_the_filter():

@@ -135,5 +135,5 @@ class ExportCortex(Step):
 
 def _too_coarse(*grids: volumes.Grid) -> dict[str, str]:
     voxel_mm = max(float(np.cbrt(np.prod(grid.spacing))) for grid in grids)
-    message = f"voxels of {voxel_mm:.3g} mm close the sulci, so the cortex comes out too thick"
+    message = f"voxels of {voxel_mm:.3g} mm blur the cortex, which biases its thickness"
     return {"coarse_voxels": message} if voxel_mm > _COARSEST_MM else {}

@@ -74,7 +74,7 @@ FLAGS = {
                 "resolution_mm",
                 1.19,
                 1.22,
-                "the voxels were acquired at {:.2f} mm, so the cortex comes out too thick",
+                "the voxels were acquired at {:.2f} mm, which biases the thickness",
                 needs="thickness_mm",
             ),
         ),

@@ -135,11 +135,11 @@ class RegisterSphere(Step):
                 "flipped_pct": 100 * max(flipped),
                 "filled_pct": 100 * float(np.max(filled)),
             },
-            "flags": _doubts(sheets, fits) | _incomplete(filled),
+            "flags": _poor_sphere(sheets, fits) | _incomplete(filled),
         }
 
 
-def _doubts(sheets: dict[str, MeasuredSheet], fits: tuple[float, ...]) -> dict[str, str]:
+def _poor_sphere(sheets: dict[str, MeasuredSheet], fits: tuple[float, ...]) -> dict[str, str]:
     """What is left of a hemisphere is stretched over the whole sphere, and can match well by chance."""
     areas = [vertex_areas(sheet.white, sheet.faces)[sheet.thickness > 0].sum() for sheet in sheets.values()]
     causes = []

@@ -61,14 +61,20 @@ def agreement(run):
 
 def lesions(study):
     alone, refined = study.run("lesions", *ALONE), study.run("lesions", *REFINED)
-    rows = [["scan", "raters, mL", "T1w alone", "FLAIR alone", "`--refine-with FLAIR`"]]
+    rows = [["scan", "input", "Dice", "our volume, mL", "the raters', mL"]]
     for subject in ("ms19", "ms07", "t1", "t2"):
         truth = nb.load(alone.truth / f"sub-{subject}/anat/sub-{subject}_label-lesion_mask.nii.gz")
         true_ml = np.count_nonzero(truth.dataobj) * abs(np.linalg.det(truth.affine)) / 1000
-        paired = f"{subject}_rec-FLAIR" in alone.records
-        runs = [(alone, subject), (alone, f"{subject}_rec-FLAIR"), (refined, subject)] if paired else [(alone, subject)]
-        cells = [f"{lesion_dice(run, name):.2f}; {run.records[name].measures['lesion_ml']:.1f}" for run, name in runs]
-        rows.append([f"`{subject}`", f"{true_ml:.1f}", *(cells if paired else ["", *cells, ""])])
+        runs = {"FLAIR alone": (alone, subject)}
+        if (flair := f"{subject}_rec-FLAIR") in alone.records:
+            runs = {
+                "T1w alone": (alone, subject),
+                "FLAIR alone": (alone, flair),
+                "`--refine-with FLAIR`": (refined, subject),
+            }
+        for title, (run, name) in runs.items():
+            own_ml = run.records[name].measures["lesion_ml"]
+            rows.append([f"`{subject}`", title, f"{lesion_dice(run, name):.2f}", f"{own_ml:.1f}", f"{true_ml:.1f}"])
     return rows
 
 
@@ -78,12 +84,13 @@ def any_contrast(study):
     nuclei, hippocampi = agreement(study.run("phantom", *STRUCTURES, "--participant-label", "t2", "n3rf20"))
     return [
         ["what", "measured"],
-        *([f"`12`, five scans: SD of {name}", f"{spread:.1f}%"] for name, spread in spreads(clinic).items()),
+        *([f"SD of {name} over the five scans of `12`", f"{spread:.1f}%"] for name, spread in spreads(clinic).items()),
         [
-            "`portable`: the largest of its three masks over the smallest",
+            "the largest of the three masks of `portable` over the smallest",
             f"{100 * (max(masks) / min(masks) - 1):+.0f}%",
         ],
-        ["phantom `t2` against `n3rf20`: Dice of nuclei; hippocampi", f"{nuclei:.3f}; {hippocampi:.3f}"],
+        ["Dice of the nuclei between the phantoms `t2` and `n3rf20`", f"{nuclei:.3f}"],
+        ["the same for the hippocampi", f"{hippocampi:.3f}"],
     ]
 
 

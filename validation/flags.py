@@ -38,15 +38,12 @@ def local_damage(study):
 
 
 def spoiled_scans(study):
-    runs = [study.run(name).records for name in SPOILED]
+    runs = {subject: study.run(name).records for name, (_, subject, _) in SPOILED.items()}
     records = _good_heads(study, study.ages)
     false = "; ".join(f"`{name}`: {_concerns(each)}" for name, each in records.items() if verdict(each) != "pass")
     return [
         ["scan", "flags that call for a look"],
-        *(
-            [f"case `{case}` of `aomic1`; of `nu`", "; ".join(_concerns(run[case]) for run in runs)]
-            for case in FIRST_FLAGS
-        ),
+        *([f"case `{case}` of `{name}`", _concerns(run[case])] for case in FIRST_FLAGS for name, run in runs.items()),
         [f"{len(records)} good heads", false or "none"],
     ]
 

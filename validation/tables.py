@@ -1,5 +1,7 @@
 """The tables of docs/validation.md, each a function that returns a header and rows."""
 
+from itertools import chain
+
 import pandas as pd
 
 from validation import atrophy, figures
@@ -19,15 +21,15 @@ OTHER_MASKS = {  # deepbet, ROBEX, and Cho et al.
     "wild": {"raw": ("", "0.972", ""), "pd": ("", "0.922", ""), "coarse": ("", "0.951", "")},
 }
 ATROPOS = {
-    "n3rf0": "0.952, 0.976, 0.880",
-    "n7rf0": "0.929, 0.929, 0.911",
-    "n0rf20": "0.954, 0.991, 0.860",
-    "n0rf40": "0.954, 0.991, 0.860",
-    "n3rf20": "0.952, 0.977, 0.878",
-    "n9rf40": "0.912, 0.909, 0.907",
+    "n3rf0": ("0.952", "0.976", "0.880"),
+    "n7rf0": ("0.929", "0.929", "0.911"),
+    "n0rf20": ("0.954", "0.991", "0.860"),
+    "n0rf40": ("0.954", "0.991", "0.860"),
+    "n3rf20": ("0.952", "0.977", "0.878"),
+    "n9rf40": ("0.912", "0.909", "0.907"),
 }
 ATROPOS_IBSR = ["N4 + Atropos", "0.831", "0.766"]
-LI_JACCARD = ["Li et al. 2006", "0.883, 0.898, 0.914", ""]
+LI_JACCARD = ["Li et al. 2006", "0.883", "0.898", "0.914", ""]
 CHEN = {
     "n3rf0": "98.9 / 1.6",
     "n7rf0": "96.7 / 5.5",
@@ -47,12 +49,12 @@ DUAL_FRONT = ("--tissue", "dual-front")
 LEVEL_SET = ("--cortex", "level-set")
 
 
-def listed(values, form=".3f", joint=", "):
-    return joint.join(format(value, form) for value in values)
+def cells_of(values, form=".3f"):
+    return [format(value, form) for value in values]
 
 
 def of_tissues(scores, method, name):
-    return listed(scores[method, tissue, name] for tissue in ("GM", "WM", "CSF"))
+    return cells_of(scores[method, tissue, name] for tissue in ("GM", "WM", "CSF"))
 
 
 def raw_cortex(study):
@@ -100,11 +102,12 @@ def field(study):
 
 
 def changed_heads(study):
-    runs = [study.run(name) for name in CHANGED_HEADS]
-    rows = [["case", "ribbon Dice", "GM volume, %", "thickness, mm"]]
+    runs = {subject: study.run(name) for name, (_, subject, _) in CHANGED_HEADS.items()}
+    titles = {"ribbon Dice": ".3f", "GM volume, %": "+.1f", "thickness, mm": "+.3f"}
+    rows = [["case", *(f"`{subject}`: {title}" for subject in runs for title in titles)]]
     for case in (*LIKE_PLAIN, OWN_FLUID):
-        columns = zip(*(figures.against_plain(run, case) for run in runs), strict=True)
-        rows.append([f"`{case}`", *map(listed, columns, (".3f", "+.1f", "+.3f"))])
+        found = (map(format, figures.against_plain(run, case), titles.values()) for run in runs.values())
+        rows.append([f"`{case}`", *chain.from_iterable(found)])
     return rows
 
 
@@ -145,30 +148,32 @@ def tissue_runs(study):
 
 
 def tissue(study):
-    runs = tissue_runs(study)
+    runs, rows = tissue_runs(study), [["phantom", "method", "Dice of GM", "Dice of WM", "Dice of CSF"]]
     dice = study.compare(runs).dice
-    return [["phantom", *runs, "N4 + Atropos"]] + [
-        [f"`{name}`", *(of_tissues(dice, method, name) for method in runs), ATROPOS.get(name, "")]
-        for name in (*ATROPOS, "t2", "pd")
-    ]
+    for name in (*ATROPOS, "t2", "pd"):
+        rows += [[f"`{name}`", method, *of_tissues(dice, method, name)] for method in runs]
+        if name in ATROPOS:
+            rows.append([f"`{name}`", "N4 + Atropos", *ATROPOS[name]])
+    return rows
 
 
 def jaccard(study):
     runs = tissue_runs(study)
     scores = study.compare(runs).jaccard
     rows = [
-        [method, of_tissues(scores, method, "n3rf20"), f"{figures.grey_fraction_error(run, 'n3rf20'):.3f}"]
+        [method, *of_tissues(scores, method, "n3rf20"), f"{figures.grey_fraction_error(run, 'n3rf20'):.3f}"]
         for method, run in runs.items()
     ]
-    return [["`n3rf20`", "Jaccard", "RMS error of the GM fraction"], *rows, LI_JACCARD]
+    return [["`n3rf20`", "Jaccard of GM", "of WM", "of CSF", "RMS error of the GM fraction"], *rows, LI_JACCARD]
 
 
 def volumes(study):
     runs = tissue_runs(study)
-    return [["phantom", *runs]] + [
-        [f"`{name}`", *(listed(100 * figures.volume_errors(run, name), "+.1f") for run in runs.values())]
-        for name in ATROPOS
-    ]
+    rows = [["phantom", *(f"{method}: {tissue}" for method in runs for tissue in ("GM", "WM"))]]
+    for name in ATROPOS:
+        errors = (cells_of(100 * figures.volume_errors(run, name), "+.1f") for run in runs.values())
+        rows.append([f"`{name}`", *chain.from_iterable(errors)])
+    return rows
 
 
 def ibsr(study):
@@ -195,28 +200,27 @@ def ribbons(study):
 
 def distances(study):
     rows = [(method, run, "10") for method, run in cortex_runs(study).items()] + [("`coupled`", study.recons, "s1")]
-    return [["scan", "method", "white", "pial"]] + [
-        [
-            f"`{name}`",
-            method,
-            *(listed(run.scores.loc[name, [f"{s}_mm", f"{s}_p90"]], ".2f", "; ") for s in ("white", "pial")),
-        ]
-        for method, run, name in rows
+    columns = {
+        "white_mm": "white, median",
+        "white_p90": "white, 90th percentile",
+        "pial_mm": "pial, median",
+        "pial_p90": "pial, 90th percentile",
+    }
+    return [["scan", "method", *columns.values()]] + [
+        [f"`{name}`", method, *cells_of(run.scores.loc[name, list(columns)], ".2f")] for method, run, name in rows
     ]
 
 
 def chen(study):
     chosen = ("--participant-label", *CHEN)
     runs = {"`coupled`": study.run("phantom", *chosen), "`level-set`": study.run("phantom", *chosen, *LEVEL_SET)}
-    scores = study.compare(runs)
-
-    def cell(row):
-        return f"{row.tp:.1f} / {row.fp_of_result:.1f} ({row.dice:.3f})"
-
-    return [["phantom", *runs, "Chen 2007"]] + [
-        [f"`{name}`", *(cell(scores.loc[method, "ribbon", name]) for method in runs), theirs]
-        for name, theirs in CHEN.items()
-    ]
+    scores, rows = study.compare(runs), [["phantom", "method", "TP, % of the truth", "FP, % of the result", "Dice"]]
+    for name, theirs in CHEN.items():
+        for method in runs:
+            own = scores.loc[method, "ribbon", name]
+            rows.append([f"`{name}`", method, f"{own.tp:.1f}", f"{own.fp_of_result:.1f}", f"{own.dice:.3f}"])
+        rows.append([f"`{name}`", "Chen 2007, on his own images", *theirs.split(" / "), ""])
+    return rows
 
 
 def with_freesurfer(study):
@@ -225,12 +229,13 @@ def with_freesurfer(study):
 
 def structures(study):
     columns = ["dice_nuclei", "dice_hippo", "dice_vent", "dice_hind"]
-    rows = [["against", "nuclei", "hippocampi", "ventricles", "hindbrain"]]
+    rows = [["Dice", "nuclei", "hippocampi", "ventricles", "hindbrain"]]
     for truth, scores in (("FreeSurfer", with_freesurfer(study)), ("the labellers", study.experts.scores)):
-        rows.append([truth, *(listed([scores[name].mean(), scores[name].min()], joint="; ") for name in columns)])
+        rows.append([f"the mean against {truth}", *cells_of(scores[columns].mean())])
+        rows.append([f"the worst scan against {truth}", *cells_of(scores[columns].min())])
     own = pd.concat([study.recons.scores, study.experts.scores])
     for name, theirs in SAMSEG.items():
-        rows.append([f"`{name}`: ours, SAMSEG's", *map(listed, zip(own.loc[name, columns], theirs, strict=True))])
+        rows += [[f"`{name}`, ours", *cells_of(own.loc[name, columns])], [f"`{name}`, SAMSEG's", *cells_of(theirs)]]
     return rows
 
 
@@ -239,21 +244,20 @@ def cranium(study):
     lost, shrunk = atrophy.eroded_and_shrunk(study.heads, "10", study.folder / "eroded")
     return [
         ["what", "%"],
-        [
-            "`icv_ml` against FreeSurfer's eTIV: mean absolute error; each head",
-            f"{errors.abs().mean():.1f}; {listed(errors, '+.0f')}",
-        ],
+        ["`icv_ml` of `heads` against FreeSurfer's eTIV: the mean absolute difference", f"{errors.abs().mean():.1f}"],
+        ["the lowest of those differences", f"{errors.min():+.0f}"],
+        ["the highest", f"{errors.max():+.0f}"],
         *(
             [f"its change in case `{case}` of `aomic1`", f"{figures.cranium_change(study.raw_cases, case):+.1f}"]
             for case in SAME_HEAD_SIZE
         ),
         ["its change when the brain shrinks by 5% along each axis within the skull", f"{shrunk:+.1f}"],
         ["the loss found when CSF replaces the outer tenth of a hippocampus", f"{lost:.1f}"],
-        [
-            "each hippocampus of `aomic1`, less FreeSurfer's",
-            listed(figures.hippocampal_errors(study.recons, "aomic1"), "+.0f"),
-        ],
-        ["the same for `0003` of `dementia`", listed(figures.hippocampal_errors(study.dementia, "0003"), "+.0f")],
+        *(
+            [f"the {side} hippocampus of `{name}`, less {truth}'s", f"{error:+.0f}"]
+            for run, name, truth in ((study.recons, "aomic1", "FreeSurfer"), (study.dementia, "0003", "FastSurfer"))
+            for side, error in zip(("left", "right"), figures.hippocampal_errors(run, name), strict=True)
+        ),
     ]
 
 
@@ -313,10 +317,8 @@ def sphere(study):
     )
     return [
         ["what", "measured"],
-        [
-            "Desikan regions within both ribbons: mean Dice; worst scan",
-            listed([scores.dice_parcels.mean(), scores.dice_parcels.min()], joint="; "),
-        ],
+        ["mean Dice of the Desikan regions, within both ribbons", f"{scores.dice_parcels.mean():.3f}"],
+        ["the same in the worst scan", f"{scores.dice_parcels.min():.3f}"],
         ["`sub-10`: median distance from FreeSurfer's place on the sphere", f"{scores.sphere_mm['10']:.1f} mm"],
         ["folded faces, in the worst hemisphere of all real scans", f"{folded:.3f}%"],
         [
@@ -358,7 +360,8 @@ def known_change(study):
         ["share found of the phantom's thinning by 10%", f"{exact:.0%}"],
         ["share found of a frontal lobe's thinning by 0.15 mm", f"{thinning:.0%}"],
         ["share found of a hippocampus's loss of 5%", f"{shrinking:.0%}"],
-        ["change of the other hemisphere's regions; the same without the warp", f"{elsewhere:.3f}; {plain:.3f} mm"],
+        ["change of the other hemisphere's regions", f"{elsewhere:.3f} mm"],
+        ["the same without the warp", f"{plain:.3f} mm"],
     ]
 
 

@@ -78,7 +78,7 @@ def sidecar_name(name: str) -> str:
 def required_metadata(tail: str) -> dict[str, object]:
     found = next((fields for start, fields in _REQUIRED_METADATA.items() if start in tail), {})
     entities = entities_of(tail)
-    if (space := entities.get("space", "T1w")) not in ("T1w", *SPACES):  # BIDS may not know the user's template
+    if (space := entities.get("space", "T1w")) not in SPACES:  # BIDS may not know the user's template
         found = found | {"SpatialReference": f"tpl-{space}"}
     if resolution := entities.get("res"):
         return found | {"Resolution": f"That of the template's res-{resolution}, in TemplateFlow's numbering"}

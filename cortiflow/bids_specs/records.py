@@ -86,6 +86,11 @@ class Record:
         return f"s{hashlib.sha256(text.encode()).hexdigest()[:7]}" if self.settings else ""  # never read as a number
 
     @property
+    def icv_method(self) -> str | None:
+        """skull or scaling."""
+        return self.steps.get("segment", {}).get("icv_method")
+
+    @property
     def edits(self) -> list[str]:
         return [name.removeprefix("edit ") for name in self.inputs if name.startswith("edit ")]
 

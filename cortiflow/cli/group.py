@@ -208,7 +208,7 @@ def _scans_table(records: Sequence[Record], ratings: Mapping[str, str]) -> pd.Da
             **record.measures,
             "seconds": sum(record.seconds.values()) or None,
             "notes": "; ".join(filter(None, [record.error, *record.flags.values()])),
-            "icv_method": record.steps.get("segment", {}).get("icv_method"),
+            "icv_method": record.icv_method,
             "settings": record.settings_digest,
             "version": record.version,
             "edited": str(record.is_edited).lower() if record.status == "done" else None,

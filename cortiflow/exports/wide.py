@@ -93,7 +93,7 @@ def _own(record: Record, ratings: Mapping[str, str]) -> dict[str, Any]:
         "contrast": record.suffix,
         "verdict": verdict(record),
         "rating": ratings.get(record.label),
-        "icv_method": record.steps.get("segment", {}).get("icv_method"),
+        "icv_method": record.icv_method,
     }
 
 

@@ -72,6 +72,11 @@ class Stage:
     def mask(self) -> BoolArray:
         return volumes.read_mask(self._inputs.mask_file, self.grid)
 
+    def grey_of(self, path: str) -> NDArray[np.uint8]:
+        """A second contrast in 8 bits."""
+        image = volumes.read(path, self.grid, zero_outside=True)
+        return mosaic.to_bytes(image, 1.2 * float(np.percentile(image[self.mask], 99)))
+
     def for_viewer(self, folder: Path, name: str, volume: np.ndarray) -> list[str]:
         return [viewer_data.write_volume(folder, name, volume, self.grid)]
 
@@ -215,8 +220,7 @@ class ReviewLesions(Step):
         stage = Stage(self.inputs)
         grey, lesions = stage.grey, volumes.read_mask(self.inputs.lesions_file, stage.grid)
         if isdefined(self.inputs.flair_file):
-            flair = volumes.read(self.inputs.flair_file, stage.grid, zero_outside=True)
-            grey = mosaic.to_bytes(flair, 1.2 * float(np.percentile(flair[stage.mask], 99)))
+            grey = stage.grey_of(self.inputs.flair_file)
         picture = mosaic.draw_mosaic(folder / "lesions.jpg", grey, [mosaic.outline(lesions, "lesion")])
         return {"figures": [picture, *stage.for_viewer(folder, "lesions", lesions)]}
 
@@ -235,8 +239,7 @@ class ReviewContrast(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         stage = Stage(self.inputs)
-        image = volumes.read(self.inputs.other_file, stage.grid, zero_outside=True)
-        grey = mosaic.to_bytes(image, 1.2 * float(np.percentile(image[stage.mask], 99)))
+        grey = stage.grey_of(self.inputs.other_file)
         # The page has room only for the brain, and for half as many levels of grey.
         grey = grey // (512 // _VIEWER_LEVELS) * dilate(stage.mask, _DURA_MM, stage.grid.spacing)
         return {"figures": stage.for_viewer(folder, self.inputs.other_contrast, grey)}

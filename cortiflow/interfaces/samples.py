@@ -62,6 +62,11 @@ class SampleImages(Step):
         inputs, images, faults = self.inputs, dict[str, PlacedImage](), dict[str, str]()
         self._sheets = read_sheets(inputs.sheets_file) if isdefined(inputs.sheets_file) else {}
         self._labels, self._aseg = volumes.read(inputs.aseg_file, labels=True), open_scan(inputs.scan_file).grid
+        stage = self._stage = Stage(inputs)
+        self._flattened = volumes.read(inputs.flattened_file, stage.grid)
+        self._structures = without_sides(
+            volumes.regrid(self._labels, self._aseg, stage.grid, labels=True, zero_outside=True)
+        )
         figures, transforms, found, unclear = [], [], {}, []
         for name, path in inputs.image_files.items():
             try:
@@ -93,19 +98,16 @@ class SampleImages(Step):
         }
 
     def _placed(self, path: str) -> tuple[PlacedImage, Placement]:
-        source, grid = open_scan(path), Stage(self.inputs).grid
+        source, stage = open_scan(path), self._stage
         seen = seen_in(values := source.voxels())
         values = np.ascontiguousarray(np.where(seen, values, 0), np.float32)
         if not seen.any() or not np.ptp(values[seen]):
             raise ScanError("it is blank: it holds one value or none. Convert it again.")
-        t1w, mask = volumes.read(self.inputs.flattened_file, grid), volumes.read_mask(self.inputs.mask_file, grid)
-        labels, to_scan = self._labels_on(grid), np.loadtxt(self.inputs.affine_file)
-        shown = np.where(seen, values, np.nan)
-        placement = place_image(t1w, mask, labels, grid.affine, to_scan, shown, source.grid.affine)
+        shown, to_scan = np.where(seen, values, np.nan), np.loadtxt(self.inputs.affine_file)
+        placement = place_image(
+            self._flattened, stage.mask, self._structures, stage.grid.affine, to_scan, shown, source.grid.affine
+        )
         return PlacedImage(values, seen, np.linalg.inv(placement.pose) @ source.grid.affine), placement
-
-    def _labels_on(self, grid: volumes.Grid) -> IntArray:
-        return without_sides(volumes.regrid(self._labels, self._aseg, grid, labels=True, zero_outside=True))
 
     def _t1w(self) -> PlacedImage:
         """With its bias field, most of which the T2w shares (Glasser and Van Essen 2011)."""
@@ -126,12 +128,12 @@ class SampleImages(Step):
         ]  # fmt: skip
 
     def _draw(self, path: Path, image: PlacedImage) -> str:
-        stage = Stage(self.inputs)
+        stage = self._stage
         own = volumes.Grid(image.values.shape, image.affine)
         shown = volumes.regrid(image.values, own, stage.grid, zero_outside=True)
         darkest, brightest = np.percentile(shown[::2, ::2, ::2][stage.mask[::2, ::2, ::2]], [0.5, 99.5])
         layers = [
-            _nuclei_lines(self._labels_on(stage.grid)),
+            _nuclei_lines(self._structures),
             *surface_lines(self._sheets.values(), np.linalg.inv(stage.grid.affine)),
         ]
         return mosaic.draw_mosaic(path, mosaic.to_bytes((shown - darkest) / (brightest - darkest + 1e-30), 1), layers)

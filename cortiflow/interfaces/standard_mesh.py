@@ -41,7 +41,7 @@ class ToFsaverage(Step):
     aside = True
 
     def compute(self, folder: Path) -> dict[str, Any]:
-        sheets, (space, density) = read_sheets(self.inputs.sheets_file), _MESHES[self.inputs.space]
+        sheets = read_sheets(self.inputs.sheets_file)
 
         def resampled(hemi: str) -> dict[str, FloatArray]:
             sheet, target = sheets[hemi], load_mesh(self.inputs.space, hemi)
@@ -54,20 +54,9 @@ class ToFsaverage(Step):
                 standard_cortex(self.inputs.space, hemi),
             )
 
-        maps, written = dict(zip(HEMIS, in_parallel(resampled, HEMIS), strict=True)), []
-        for shape in maps["L"]:
-            for hemi in HEMIS:
-                path = folder / derivatives.STANDARD_SHAPE.format(hemi=hemi, space=space, density=density, shape=shape)
-                written.append(gifti.write_shape(path, hemi, shape, maps[hemi][shape]))
-            if space == "fsLR":
-                sign = -1 if shape in derivatives.SIGNED_SHAPES else 1  # the HCP's is not FreeSurfer's
-                values, cortex = (
-                    {hemi: sign * maps[hemi][shape] for hemi in HEMIS},
-                    {hemi: fslr_cortex(hemi) for hemi in HEMIS},
-                )
-                written.append(
-                    write_dense_scalar(folder / derivatives.DENSE_SHAPE.format(shape=shape), shape, values, cortex)
-                )
+        written = _write_standard(
+            folder, self.inputs.space, dict(zip(HEMIS, in_parallel(resampled, HEMIS), strict=True))
+        )
         return {"derivatives": written, "details": {"mesh": self.inputs.space}}
 
     def _sphere(self, hemi: str, sheet: MeasuredSheet) -> tuple[Folds, FloatArray]:
@@ -92,15 +81,25 @@ def write_maps(
         for hemi in sheets
     ]
     for mesh in inputs.meshes if sheets and isdefined(inputs.registered_file) else ():
-        (space, density), moved = _MESHES[mesh], {shape: dict[str, FloatArray]() for shape in maps}
+        moved = {}
         for (hemi, sheet), sphere in zip(sheets.items(), read_per_vertex(inputs.registered_file).values(), strict=True):
             own, cortex = [sides[hemi] for sides in maps.values()], standard_cortex(mesh, hemi)
             found = resample_values(sheet.white, sheet.faces, own, sphere, load_mesh(mesh, hemi))
-            for shape, values in zip(maps, found, strict=True):
-                moved[shape][hemi] = np.where(cortex, values, np.nan)
-                path = folder / derivatives.STANDARD_SHAPE.format(hemi=hemi, space=space, density=density, shape=shape)
-                written.append(gifti.write_shape(path, hemi, shape, moved[shape][hemi]))
-        for shape, sides in moved.items() if mesh == "fsLR" else ():
+            moved[hemi] = {shape: np.where(cortex, values, np.nan) for shape, values in zip(maps, found, strict=True)}
+        written += _write_standard(folder, mesh, moved)
+    return written
+
+
+def _write_standard(folder: Path, mesh: str, maps: dict[str, dict[str, FloatArray]]) -> list[str]:
+    """The maps of each hemisphere on a standard mesh, and on fsLR both together as CIFTI."""
+    (space, density), written = _MESHES[mesh], []
+    for shape in maps["L"]:
+        for hemi in HEMIS:
+            path = folder / derivatives.STANDARD_SHAPE.format(hemi=hemi, space=space, density=density, shape=shape)
+            written.append(gifti.write_shape(path, hemi, shape, maps[hemi][shape]))
+        if mesh == "fsLR":
+            sign = -1 if shape in derivatives.SIGNED_SHAPES else 1  # the HCP's is not FreeSurfer's
+            values = {hemi: sign * maps[hemi][shape] for hemi in HEMIS}
             path = folder / derivatives.DENSE_SHAPE.format(shape=shape)
-            written.append(write_dense_scalar(path, shape, sides, {hemi: fslr_cortex(hemi) for hemi in HEMIS}))
+            written.append(write_dense_scalar(path, shape, values, {hemi: fslr_cortex(hemi) for hemi in HEMIS}))
     return written

@@ -29,7 +29,7 @@ def mixed_head_sizes(records: Sequence[Record]) -> list[str]:
     alike = defaultdict(list)
     for record in records:
         if record.status == "done" and "icv_ml" in record.measures:
-            alike[record.steps.get("segment", {}).get("icv_method")].append(record)
+            alike[record.icv_method].append(record)
     if not ("skull" in alike and "scaling" in alike):
         return []
     fewer, more = sorted(("scaling", "skull"), key=lambda method: len(alike[method]))

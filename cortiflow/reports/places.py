@@ -1,6 +1,5 @@
 """Each scan's place in its study, which the group level stores for the subject's page."""
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -31,7 +30,7 @@ def places_in_study(
     done = np.array([record.status == "done" for record in records])
     usable = done & np.array([ratings.get(record.label) != "bad" for record in records])
     suffixes = np.array([record.suffix for record in records])
-    methods = np.array([str(record.steps.get("segment", {}).get("icv_method")) for record in records])
+    methods = np.array([str(record.icv_method) for record in records])
     covariates = {
         "age": np.array([ages.get(record.subject, np.nan) for record in records]),
         "head size": np.log(measures.get(overall("icv_ml"), np.full(len(records), np.nan))),
@@ -86,7 +85,7 @@ def _rows(
 
 def _results_digest(record: Record) -> str:
     results = orjson.dumps([record.measures, record.structures, record.regions], option=orjson.OPT_SORT_KEYS)
-    return hashlib.sha256(results).hexdigest()[:16]
+    return files.digest(results)[:16]
 
 
 def _path(record: Record, output_dir: Path) -> Path:

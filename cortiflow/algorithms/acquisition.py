@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from cortiflow.algorithms.numerics.filters import local_mean
-from cortiflow.algorithms.numerics.morphology import bounding_box, erode
+from cortiflow.algorithms.numerics.morphology import bounding_box, erode, voxels_of
 from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
 
 _DEPTH_MM = 2.0  # of the white matter that is judged
@@ -21,7 +21,7 @@ def motion(corrected: FloatArray, white: BoolArray, spacing: Spacing) -> dict[st
     if not deep.any():
         return {}
     fine, slow = (local_mean(image, deep, sigma_mm, spacing)[deep] for sigma_mm in _RIPPLE_MM)
-    blocks = (np.argwhere(deep) * spacing // _BLOCK_MM).astype(int) @ [10_000, 100, 1]
+    blocks = [10_000, 100, 1] @ (voxels_of(deep) * np.divide(spacing, _BLOCK_MM)[:, None]).astype(int)
     order = np.argsort(blocks, kind="stable")
     parts = np.split(np.abs(fine - slow)[order], np.flatnonzero(np.diff(blocks[order])) + 1)
     ripples = [np.median(part) for part in parts if part.size * np.prod(spacing) > _LEAST_MM3]

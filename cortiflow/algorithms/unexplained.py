@@ -54,7 +54,7 @@ def departures(brain: Brain, warp: Warp, atlas: Atlas) -> dict[str, FloatArray]:
     spacing, shape = spacing_of(brain.affine), brain.image.shape
     stiff = gaussian(warp.displacement, _STIFFNESS_MM, spacing_of(warp.displacement_affine))
     points = replace(warp, displacement=stiff).template_points(brain.affine, shape)
-    placed = PlacedAtlas.at(atlas, points)
+    placed = PlacedAtlas.near(atlas, points)
     cortex, white = placed.prior(Label.CORTEX), placed.prior(Label.WHITE, Label.CAPSULE, Label.LESION)
     expected, bright = cortex + white > _SURE, brain.image > _TISSUE * np.median(brain.image[brain.ribbon])
 

@@ -107,7 +107,7 @@ def read_warp(inputs: Any, finer: str = "") -> Warp:
 
 def read_atlas(inputs: Any, grid: volumes.Grid) -> PlacedAtlas:
     """Where the template's registration puts it."""
-    return PlacedAtlas.at(load_atlas(), volumes.read(inputs.priors_file, grid))
+    return PlacedAtlas.near(load_atlas(), volumes.read(inputs.priors_file, grid))
 
 
 def own_parameters(step: Step) -> dict[str, Any]:

@@ -83,6 +83,12 @@ class SegmentStructures(Step):
         inputs, grid, scan = self.inputs, volumes.grid_of(self.inputs.fractions_file), open_scan(self.inputs.scan_file)
         fractions, warp = volumes.read(inputs.fractions_file), read_warp(inputs)
         head_size = Task(lambda: self._head_size(scan, warp, fractions, grid, folder))
+        return self._structures(scan, warp, fractions, grid, folder) | head_size.result()
+
+    def _structures(
+        self, scan: ScanFile, warp: Warp, fractions: FloatArray, grid: volumes.Grid, folder: Path
+    ) -> dict[str, Any]:
+        inputs = self.inputs
         model, _ = model_of(inputs, inputs.conformed_file, folder, grid)
         found = model.labelling
         if isdefined(inputs.labels_file):
@@ -102,7 +108,7 @@ class SegmentStructures(Step):
             brightness = brightness_of(corrected, model.levels, fractions, labels)
         else:
             brightness = as_t1w(fractions)
-        return head_size.result() | {
+        return {
             "structures_file": volumes.write(folder / "structures.nii.gz", numbers, grid),
             "brightness_file": volumes.write(folder / "brightness.nii.gz", brightness, grid, step=1 / 200),
             "fractions_file": volumes.write_fractions(

@@ -1,6 +1,7 @@
 """The cortex methods: from the filled hemispheres to a ribbon, meshes and thickness."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from cortiflow.algorithms.cortex.coupled import coupled_surfaces
 from cortiflow.algorithms.cortex.evidence import Evidence, gather_evidence, other_structures
 from cortiflow.algorithms.cortex.fill import LEFT, RIGHT
 from cortiflow.algorithms.cortex.fitting import fit_surfaces
-from cortiflow.algorithms.cortex.hemisphere import Boundaries, hemisphere
+from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere, hemisphere
 from cortiflow.algorithms.cortex.level_set import level_set_surfaces
 from cortiflow.algorithms.cortex.meshing import Sheet, mesh_cortex
 from cortiflow.algorithms.cortex.repair import repaired
@@ -57,30 +58,39 @@ def _reconstruct(
     step: Step, method: Callable[..., Boundaries], papers: Callable[..., Boundaries], folder: Path
 ) -> dict[str, Any]:
     inputs, grid = step.inputs, volumes.grid_of(step.inputs.fractions_file)
-    paths = (inputs.fractions_file, inputs.inner_file, inputs.outer_file)
-    fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
-    filled = read_filled(inputs.filled_file, grid)
-    whole = papers(as_memberships(fractions), grid.voxel_mm) if inputs.as_published else None
+    if inputs.as_published:
+        return _as_published(inputs, grid, papers, folder)
+    meshes = _meshes(inputs, grid, partial(method, voxel_mm=grid.voxel_mm, **own_parameters(step)))
+    structures = ~read_filled(inputs.filled_file, grid).cortical
+    evidence = read_evidence(inputs, grid, volumes.read(inputs.fractions_file), structures)
+    return write_surfaces(folder, measured(fit_surfaces(meshes, evidence, grid.voxel_mm), grid), grid) | FITTED
 
-    def one_side(side: int) -> Sheet:
-        half = hemisphere(side, fractions, filled, inner, outer)
-        if whole:
-            boundaries = of_hemisphere(whole, half, grid.voxel_mm)
-        else:
-            boundaries = method(half, grid.voxel_mm, **own_parameters(step))
-        sheet = mesh_cortex(half, boundaries, grid.voxel_mm)
+
+def _as_published(inputs: Any, grid: volumes.Grid, method: Callable[..., Boundaries], folder: Path) -> dict[str, Any]:
+    """The papers evolve both hemispheres at once, and fit nothing afterwards."""
+    whole = method(as_memberships(volumes.read(inputs.fractions_file)), grid.voxel_mm)
+    sheets = measured(_meshes(inputs, grid, lambda half: of_hemisphere(whole, half, grid.voxel_mm)), grid)
+    shares = enclosed_shares(whole, read_filled(inputs.filled_file, grid), grid.voxel_mm)
+    levels_file = volumes.write_fractions(folder / "levels.nii.gz", shares, grid)
+    return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
+
+
+def _meshes(inputs: Any, grid: volumes.Grid, boundaries_of: Callable[[Hemisphere], Boundaries]) -> list[Sheet]:
+    def one_side(half: Hemisphere) -> Sheet:
+        sheet = mesh_cortex(half, boundaries_of(half), grid.voxel_mm)
         if (sheet.white == sheet.pial).all():
             raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
         return sheet
 
-    meshes = in_parallel(one_side, (LEFT, RIGHT))
-    if not whole:
-        meshes = fit_surfaces(meshes, read_evidence(inputs, grid, fractions, ~filled.cortical), grid.voxel_mm)
-    sheets = measured(meshes, grid)
-    if not whole:
-        return write_surfaces(folder, sheets, grid) | FITTED
-    levels_file = volumes.write_fractions(folder / "levels.nii.gz", enclosed_shares(whole, filled, grid.voxel_mm), grid)
-    return write_surfaces(folder, sheets, grid, between_levels(levels_file, grid)) | {"levels_file": levels_file}
+    return in_parallel(one_side, _hemispheres(inputs, grid))
+
+
+def _hemispheres(inputs: Any, grid: volumes.Grid) -> list[Hemisphere]:
+    """The whole brain's maps are let go before the level sets need the memory."""
+    paths = (inputs.fractions_file, inputs.inner_file, inputs.outer_file)
+    fractions, inner, outer = in_parallel(lambda path: volumes.read(path, grid), paths)
+    filled = read_filled(inputs.filled_file, grid)
+    return in_parallel(lambda side: hemisphere(side, fractions, filled, inner, outer), (LEFT, RIGHT))
 
 
 def read_evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, structures: BoolArray) -> Evidence:

@@ -50,7 +50,7 @@ class SplineField:
         for step_mm, terms in zip(self._steps_mm, in_parallel(along, range(3)), strict=True):
             scale = (span_mm / step_mm) ** 2 / self._samples_a_cell
             normal, moment = normal + scale * terms[0], moment + scale * terms[1]
-        normal[:, _REACH, :, _REACH, :, _REACH] += _ANCHOR
+        normal[:, 0, :, _REACH, :, _REACH] += _ANCHOR
         return self._solve(normal, moment)
 
     def everywhere(self) -> FloatArray:
@@ -65,17 +65,20 @@ class SplineField:
         for axes in combinations_with_replacement(range(3), order):
             differences = [np.diff(np.eye(n), axes.count(axis), axis=0) for axis, n in enumerate(self._counts)]
             x, y, z = (_products(each).sum(axis=0) for each in differences)
-            terms.append((len(set(permutations(axes))) * np.multiply.outer(x, y), z))
+            terms.append((len(set(permutations(axes))) * np.multiply.outer(x[:, _REACH:], y), z))
         first, last = map(np.array, zip(*terms, strict=True))
         return _contracted(first, last)
 
     def _solve(self, normal: FloatArray, moment: FloatArray) -> FloatArray:
-        """The matrix comes as (knot, offset to its neighbour) along each axis, and is a band."""
+        """The matrix comes as (knot, offset to its neighbour) along each axis, and is a band.
+
+        It is symmetric, so the first axis has only the offsets from 0 on.
+        """
         _, rows, columns = self._counts
         offsets = np.arange(-_REACH, _REACH + 1)
-        diagonals = ((offsets[:, None, None] * rows + offsets[:, None]) * columns + offsets).ravel()
+        diagonals = ((offsets[_REACH:, None, None] * rows + offsets[:, None]) * columns + offsets).ravel()
         entries = (normal + self._penalty).transpose(1, 3, 5, 0, 2, 4).reshape(diagonals.size, -1)
-        band = np.zeros((diagonals.max() + 1, moment.size))
+        band = np.zeros((diagonals.max() + 1, moment.size), order="F")  # as LAPACK takes it
         for diagonal, values in zip(diagonals[diagonals >= 0], entries[diagonals >= 0], strict=True):
             band[diagonal] += values
         solution = solveh_banded(band[: moment.size], moment.ravel(), overwrite_ab=True, lower=True, check_finite=False)
@@ -83,10 +86,10 @@ class SplineField:
         return self._evaluate(self._sampled)
 
     def _evaluate(self, bases: list[FloatArray]) -> FloatArray:
-        field = self._coefficients
+        field = self._coefficients.astype(np.float32)
         for basis in bases:
-            field = _contracted(field, basis.T)
-        return field.astype(np.float32)
+            field = _contracted(field, basis.T.astype(np.float32))
+        return field
 
 
 def bell(offset: FloatArray) -> FloatArray:
@@ -98,8 +101,8 @@ def _normal_equations(
     bases: Sequence[FloatArray], weight: FloatArray, weighted_target: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     normal, moment = np.asarray(weight, np.float64), np.asarray(weighted_target, np.float64)
-    for basis in bases:
-        normal = _contracted(normal, _products(basis))
+    for axis, basis in enumerate(bases):
+        normal = _contracted(normal, _products(basis)[..., _REACH if axis == 0 else 0 :])
         moment = _contracted(moment, basis)
     return normal, moment
 

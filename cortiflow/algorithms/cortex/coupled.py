@@ -35,12 +35,13 @@ def coupled_surfaces(
     """
     thinnest, thickest = thinnest_mm / voxel_mm, thickest_mm / voxel_mm
     reach = thickest + _BAND  # of the white surface's distance map, which must hold the pial one
-    inner = signed_arrival(np.float32(0.5) - hemisphere.start, _BAND + 1, _BAND + 1)
+    held = max(_BAND, thinnest) + 0.1  # where the other distance maps end
+    inner = signed_arrival(np.float32(0.5) - hemisphere.start, held, held)
     # The paper grows both from seeds. A front through the grey matter gets near the goal in one step.
     solid = hemisphere.tissue_fraction > 0.5
     through_grey = signed_arrival(inner, 1, thickest, 1 + ~solid * np.float32(_BARRIER - 1))
     reached = hemisphere.start | ((through_grey < thickest - 1) & solid)
-    outer = signed_arrival(np.float32(0.5) - reached, _BAND + 1, _BAND + 1)
+    outer = signed_arrival(np.float32(0.5) - reached, held, held)
     maps = tuple(
         np.ascontiguousarray(each, np.float32)
         for each in (
@@ -61,8 +62,8 @@ def coupled_surfaces(
         moved, outer = (
             aos_step(pushed[side], conductance[side], np.abs(phi) < _BAND, _STEP) for side, phi in enumerate(before)
         )
-        inner = signed_arrival(keep_topology(inner, moved), _BAND + 1, _BAND + 1)
-        outer = signed_arrival(np.minimum(outer, inner, out=outer), _BAND + 1, _BAND + 1)
+        inner = signed_arrival(keep_topology(inner, moved), held, held)
+        outer = signed_arrival(np.minimum(outer, inner, out=outer), held, held)
         advances = list(map(_advance_of, before, (inner, outer)))
         drift += advances[0]
         if iteration >= _FEWEST_ITERATIONS and max(advances) <= _SETTLED:

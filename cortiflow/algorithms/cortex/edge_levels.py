@@ -7,6 +7,7 @@ level, halfway between two tissues, lies on the boundary everywhere.
 import numpy as np
 
 from cortiflow.algorithms.numerics.filters import box_minimum, gaussian
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import GM, WM, BoolArray, FloatArray
 
@@ -34,10 +35,26 @@ def tissue_at_edges(fractions: FloatArray, cortical: BoolArray) -> FloatArray:
 
 def _edge_level(values: FloatArray, usable: BoolArray) -> FloatArray:
     """The local mean of the values, weighted so heavily by their slope that only the steepest count."""
-    steepness = sum(np.square(slope) for slope in np.gradient(values))
-    weight = steepness**2 * (usable & (values > _MIXED[0]) & (values < _MIXED[1]))
-    total, weights = gaussian(np.stack([weight * (values - 0.5), weight]), _NEIGHBOURHOOD, _VOXELS)
-    return 0.5 + total / (weights + _NO_EDGE)
+    terms = _weighted(np.ascontiguousarray(values, np.float32), np.ascontiguousarray(usable))
+    return voxelwise(lambda sums: 0.5 + sums[0] / (sums[1] + _NO_EDGE), gaussian(terms, _NEIGHBOURHOOD, _VOXELS))
+
+
+@kernel
+def _weighted(values: FloatArray, usable: BoolArray) -> FloatArray:
+    """Each mixed value less a half, times its weight; and that weight, which is the fourth power of its slope."""
+    (nx, ny, nz), terms = values.shape, np.zeros((2, *values.shape), np.float32)
+    for i in range(1, nx - 1):
+        for j in range(1, ny - 1):
+            for k in range(np.uint64(nz - 2)):
+                here, above = k + np.uint64(1), k + np.uint64(2)
+                x, y = values[i + 1, j, here] - values[i - 1, j, here], values[i, j + 1, here] - values[i, j - 1, here]
+                z, value = values[i, j, above] - values[i, j, k], values[i, j, here]
+                steepness = (x * x + y * y + z * z) / np.float32(4)
+                weight = (
+                    steepness * steepness * np.float32(usable[i, j, here] & (value > _MIXED[0]) & (value < _MIXED[1]))
+                )
+                terms[0, i, j, here], terms[1, i, j, here] = weight * (value - np.float32(0.5)), weight
+    return terms
 
 
 def _centred(fraction: FloatArray, level: FloatArray) -> FloatArray:

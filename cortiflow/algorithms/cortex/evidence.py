@@ -38,7 +38,7 @@ def gather_evidence(corrected: FloatArray | None, fractions: FloatArray, structu
     """
     image = as_t1w(fractions) if corrected is None else corrected
     every = (slice(None, None, 2),) * 3
-    cerebrum = ~structures[every]
+    cerebrum = ~structures[every] & fractions[:, *every].any(axis=0)
     grey, white, fluid = _levels_of(image[every][cerebrum], fractions[:, *every][:, cerebrum])
     grey, fluid = grey / white, fluid / white
 

@@ -1,12 +1,13 @@
 """The probabilities of every structure, and of CSF, skull, soft tissue, eyes and air."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import prefetch
+from cortiflow.algorithms.numerics.lanes import Lanes, across, bits, load, lowest_bit, prefetch, transpose_tile, where
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import BoolArray, FloatArray, Index, IntArray, Shape
 
@@ -14,6 +15,8 @@ SLOTS = 4  # labels that may lie at one place
 CORNER_MM = np.array([0.0, -134.0, -72.0])
 _BLOCK = 64  # points
 _BYTE, _PRIORS = np.uint64(255), np.uint64(8 * SLOTS)  # a voxel is one word; its priors start at this bit
+_FINE = 2**16  # steps to a 255th, by which labels are ranked
+_OPPOSITE = 1 - np.indices((2, 2, 2), np.float32).ravel()  # along x, y and z, for each corner of a cell
 _BACK_MM, _BOTTOM_MM = map(float, CORNER_MM[1:])
 
 
@@ -25,9 +28,16 @@ class Atlas:
 
     def at(self, points: FloatArray, wanted: BoolArray) -> IntArray:
         """The entries (n, 2, SLOTS) at points (3, n) in the template's millimetres; 0 where they are not wanted."""
-        out = np.zeros((wanted.size, 2, SLOTS), np.uint8)
-        in_slabs(_carry, wanted.size, *self._words, points.reshape(3, -1), wanted.ravel(), out)
-        return out
+        return self._looked_up(_interpolated, points, wanted)
+
+    def near(self, points: FloatArray, wanted: BoolArray) -> IntArray:
+        """The same from the nearest voxel. That is much quicker, and as good for a sum over many points."""
+        return self._looked_up(_nearest, points, wanted)
+
+    def _looked_up(self, method: Callable[..., None], points: FloatArray, wanted: BoolArray) -> IntArray:
+        words = np.zeros(wanted.size, np.uint64)
+        in_slabs(method, wanted.size, *self._words, points.reshape(3, -1), wanted.ravel(), words)
+        return words.view(np.uint8).reshape(-1, 2, SLOTS)
 
     def pull(self, points: FloatArray, codes: IntArray, densities: FloatArray) -> FloatArray:
         """At each point, the slope of the log likelihood along x, y and z, and its squared length."""
@@ -57,12 +67,27 @@ def sum_of_slots(values: FloatArray) -> FloatArray:
     return reduce(np.add, values.T)
 
 
+@kernel
 def likelihoods(entries: IntArray, codes: IntArray, densities: FloatArray) -> FloatArray:
-    return sum_of_slots(densities[codes[:, None], labels_of(entries)] * priors_of(entries)) / np.float32(255)
+    totals = np.zeros(len(codes), np.float32)
+    for n in range(len(codes)):
+        for slot in range(SLOTS):
+            totals[n] += densities[codes[n], entries[n, 0, slot]] * np.float32(entries[n, 1, slot])
+        totals[n] /= np.float32(255)
+    return totals
 
 
 def _half(entries: IntArray, which: int) -> IntArray:
     return entries.view(f"u{SLOTS}")[:, which].copy().view(np.uint8)
+
+
+@subroutine
+def _voxel(points: FloatArray, index: Index, shape: Shape) -> tuple[float, float, float]:
+    """A point in the atlas's voxels, mirrored to the right and held within its grid."""
+    x = min(abs(points[0, index]), shape[0] - 1.001)
+    y = min(max(points[1, index] - _BACK_MM, 0), shape[1] - 1.001)
+    z = min(max(points[2, index] - _BOTTOM_MM, 0), shape[2] - 1.001)
+    return x, y, z
 
 
 @subroutine
@@ -80,12 +105,10 @@ def _locate(
 
     Returns their number. The atlas is larger than the processor's cache, so its four rows are asked for meanwhile.
     """
-    (nx, ny, nz), count = shape, np.uint64(0)
+    (_, ny, nz), count = shape, np.uint64(0)
     for index in range(np.uint64(first), np.uint64(stop)):
         if wanted[index]:
-            x = min(abs(points[0, index]), nx - 1.001)
-            y = min(max(points[1, index] - _BACK_MM, 0), ny - 1.001)
-            z = min(max(points[2, index] - _BOTTOM_MM, 0), nz - 1.001)
+            x, y, z = _voxel(points, index, shape)
             cell = (int(x) * ny + int(y)) * nz + int(z)
             for row in (0, nz, ny * nz, ny * nz + nz):
                 prefetch(words, cell + row)
@@ -114,35 +137,50 @@ def _entry(word: Index, slot: int) -> tuple[Index, Index]:
 
 
 @kernel
-def _carry(
+def _nearest(
+    start: int, stop: int, words: IntArray, shape: Shape, points: FloatArray, wanted: BoolArray, out: IntArray
+) -> None:
+    for index in range(np.uint64(start), np.uint64(stop)):
+        if wanted[index]:
+            x, y, z = _voxel(points, index, shape)
+            out[index] = words[np.uint64((int(x + 0.5) * shape[1] + int(y + 0.5)) * shape[2] + int(z + 0.5))]
+
+
+@kernel
+def _interpolated(
     start: int, stop: int, words: IntArray, shape: Shape, points: FloatArray, wanted: BoolArray, out: IntArray
 ) -> None:
     found, within, corners = np.empty((_BLOCK, 2), np.uint64), np.empty((_BLOCK, 3)), np.empty(8, np.uint64)
-    totals, met, words_out = np.zeros(256, np.float32), np.empty(8 * SLOTS, np.uint8), out.ravel().view(np.uint64)
+    by_corner, by_slot = corners.view(np.uint8), np.empty(2 * SLOTS * 8, np.uint8)
     for first in range(start, stop, _BLOCK):
         for n in range(_locate(first, min(first + _BLOCK, stop), words, shape, points, wanted, found, within)):
-            index, x, y, z = found[n, 0], within[n, 0], within[n, 1], within[n, 2]
-            if not _fetch(words, shape, found[n, 1], corners):
-                words_out[index] = corners[0]
-                continue
-            count = np.uint64(0)
-            for corner in range(8):
-                weight = (x if corner & 4 else 1 - x) * (y if corner & 2 else 1 - y) * (z if corner & 1 else 1 - z)
-                for slot in range(SLOTS):
-                    label, prior = _entry(corners[corner], slot)
-                    if not prior:
-                        break
-                    if not totals[label]:
-                        met[count], count = label, count + np.uint64(1)
-                    totals[label] += (weight + 1e-6) * prior
-            for slot in range(np.int64(count) if count < SLOTS else SLOTS):
-                likeliest = met[0]
-                for other in range(np.uint64(1), count):
-                    likeliest = met[other] if totals[met[other]] > totals[likeliest] else likeliest
-                out[index, 0, slot], out[index, 1, slot] = likeliest, totals[likeliest] + 0.5
-                totals[likeliest] = 0
-            for other in range(count if count > SLOTS else np.uint64(0)):
-                totals[met[other]] = 0
+            if _fetch(words, shape, found[n, 1], corners):
+                transpose_tile(by_corner, 0, 8, by_slot, 0, 8)
+                x, y = abs(load(_OPPOSITE, 0) - within[n, 0]), abs(load(_OPPOSITE, 8) - within[n, 1])
+                out[found[n, 0]] = _blended(by_slot, x * y * abs(load(_OPPOSITE, 16) - within[n, 2]))
+            else:
+                out[found[n, 0]] = corners[0]
+
+
+@subroutine
+def _blended(by_slot: IntArray, weights: Lanes) -> Index:
+    """The word of the likeliest labels of a cell. Each row of `by_slot` is one byte of its eight corners' words."""
+    waiting = 0
+    for slot in range(SLOTS):
+        waiting |= bits(load(by_slot, 8 * (SLOTS + slot)) > 0) << 8 * slot
+    a = b = c = d = 0  # the four largest sums so far, each above its label
+    while waiting:
+        label, priors = by_slot[lowest_bit(waiting)], weights * 0
+        for slot in range(SLOTS):
+            own = load(by_slot, 8 * slot) == label
+            priors += where(own, load(by_slot, 8 * (SLOTS + slot)), 0)
+            waiting &= ~(bits(own) << 8 * slot)
+        new = int(across(priors * weights) * _FINE) << 8 | int(np.int64(label))
+        a, b, c, d = max(a, new), max(b, min(a, new)), max(c, min(b, new)), max(d, min(c, new))
+    word = 0
+    for ranked in (d, c, b, a):
+        word = word << 8 | ((ranked >> 8) + _FINE // 2) // _FINE << 8 * SLOTS | ranked & 255
+    return np.uint64(word)
 
 
 @kernel

@@ -84,7 +84,7 @@ def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:
     counts[bins.centres[:, 0] < _DARK * bins.units[0], Label.SOFT] *= _DARK_SCALP
     densities, blur = bins.table(_OUTLIER), _BLUR * bins.units
     densities[bins.spare] += np.where(_INTRACRANIAL, 1, _MASKED_WRONGLY)
-    densities[bins.cells, _INTRACRANIAL] += bins.smoothed(counts[:, _INTRACRANIAL].sum(axis=1), blur)[:, None]
+    densities[bins.cells] += np.outer(bins.smoothed(counts @ _INTRACRANIAL, blur), _INTRACRANIAL)
     for label in NOT_INTRACRANIAL:
         densities[bins.cells, label] += bins.smoothed(counts[:, label], blur)
     return densities

@@ -29,7 +29,8 @@ from cortiflow.algorithms.structures.labels import BRAIN, DEEP_NUCLEI, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
 LEVELS = (Level(4, 20, 16.0, 4.0, 1.0), Level(2, 12, 4.5, 1.7, 5.0))
-_STEPS_A_ROUND = 4
+_STEPS_A_ROUND = 6  # of the pose, between two estimates of the classes and the gain
+_FIRST_ALTERNATIONS = 4
 _PULL_MM = 3.0  # around the brain. What lies further out must not draw it there: a skull can be as grey as cortex
 RIM_MM = 7.0  # around the atlas's brain
 _PURE = 25  # the percentile of the local variation at which a voxel counts as mixed
@@ -96,7 +97,7 @@ def fit_head(
                     placed.entries.compress(used.ravel(), axis=0),
                     placed.prior(*DEEP_NUCLEI, Label.CAPSULE),
                 )
-                for _ in range(1 if classes else _STEPS_A_ROUND):
+                for _ in range(1 if classes else _FIRST_ALTERNATIONS):
                     classes, _ = alternate(classes, placed=level is not levels[0])
                 assert classes
                 codes, densities = coded(), classes.for_the_pose()

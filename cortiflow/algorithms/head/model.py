@@ -7,7 +7,7 @@ import numpy as np
 
 from cortiflow.algorithms.extraction.stripped import is_stripped
 from cortiflow.algorithms.head.atlas import Atlas
-from cortiflow.algorithms.head.fit import RIM_MM, fit_head
+from cortiflow.algorithms.head.fit import RIM_MM, HeadFit, fit_head
 from cortiflow.algorithms.head.labelling import Labelling, label_head
 from cortiflow.algorithms.head.meninges import beyond_cortex
 from cortiflow.algorithms.head.placed import PlacedAtlas
@@ -72,32 +72,47 @@ def model_head(
     slices_mm
         The thickness of the slices of each contrast.
     """
-    spacing, start = spacing_of(affine), PlacedAtlas.at(atlas, points)
+    spacing, start = spacing_of(affine), PlacedAtlas.near(atlas, points)
     brain = _brain(start, image.shape)
     brain = image > 0 if is_stripped(image, spacing, brain) else dilate(brain, _SULCI_MM, spacing)
     usable = brain if ignored is None else brain & ~ignored
     if usable.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[::2, ::2, ::2][usable[::2, ::2, ::2]], [2, 98])) == 0:
         raise ScanError("the brain is too small or too uniform to hold three tissues. Check the scan.")
     rough = rough / np.float32(rough[brain].mean(dtype=float))
-    noise = noise_sigma(noisy := image / rough, usable)
-    flat = denoise(noisy, noise, strength=denoising)
-    flats = np.stack([flat, *(_completed(other, flat, usable, start) for other in others)])
+    flats, noise = _denoised(image / rough, others, usable, start, denoising)
     roughs = [rough, *(np.ones_like(other) for other in others)]
     pose, options = Pose.through(points, affine @ scaling(2.0)), (smoothness_mm, max_iterations, slices_mm)
     fit = fit_head(flats, roughs, brain, affine, pose, atlas, ignored, *options)
-    corrected = np.stack([flat * own / gain for flat, own, gain in zip(flats, roughs, fit.gains, strict=True)])
-    points = fit.pose.warp.template_points(affine, image.shape)
-    brain = _brain(PlacedAtlas.at(atlas, np.ascontiguousarray(points[:, ::2, ::2, ::2])), image.shape)
-    placed = PlacedAtlas.at(atlas, points, dilate(brain, RIM_MM, spacing))
+    corrected = flats  # in place, since this stage holds the most memory
+    for flat, own, gain in zip(corrected, roughs, fit.gains, strict=True):
+        flat *= own
+        flat /= gain
+    found, (grey, white) = _labelled(fit, corrected, affine, atlas)
     centroids = {label: levels.tolist() for label, levels in fit.classes.centroids.items()}
-    found = label_head(fit, corrected, placed, spacing)
-    priors = placed.prior(*GREY_MATTER), placed.prior(*CEREBRAL_WHITE)
     model = HeadModel(
-        corrected, fit.gains[0], found, *priors, centroids, noise, fit.misfit, fit.converged, fit.bins.slices_mm[0]
+        corrected, fit.gains[0], found, grey, white, centroids, noise, fit.misfit, fit.converged, fit.bins.slices_mm[0]
     )
     if model.levels[CSF] < model.levels[GM] < model.levels[WM]:  # as in T1w
         found.labels[beyond_cortex(corrected[0], model.levels, found, model.white_prior, spacing)] = Label.SOFT
     return model, fit.pose
+
+
+def _denoised(
+    first: FloatArray, others: Sequence[FloatArray], brain: BoolArray, start: PlacedAtlas, strength: float
+) -> tuple[FloatArray, float]:
+    """All contrasts in one stack, and the noise of the first."""
+    noise = noise_sigma(first, brain)
+    first = denoise(first, noise, strength=strength)
+    return np.stack([first, *(_completed(other, first, brain, start) for other in others)]), noise
+
+
+def _labelled(fit: HeadFit, images: FloatArray, affine: Affine, atlas: Atlas) -> tuple[Labelling, list[FloatArray]]:
+    """On the full grid: the labels, and the priors of GM and of cerebral WM."""
+    shape, spacing = images.shape[1:], spacing_of(affine)
+    points = fit.pose.warp.template_points(affine, shape)
+    brain = _brain(PlacedAtlas.near(atlas, np.ascontiguousarray(points[:, ::2, ::2, ::2])), shape)
+    placed = PlacedAtlas.at(atlas, points, dilate(brain, RIM_MM, spacing))
+    return label_head(fit, images, placed, spacing), [placed.prior(*GREY_MATTER), placed.prior(*CEREBRAL_WHITE)]
 
 
 def _brain(halved: PlacedAtlas, shape: Shape) -> BoolArray:

@@ -17,9 +17,12 @@ class PlacedAtlas:
 
     @classmethod
     def at(cls, atlas: Atlas, points: FloatArray, wanted: BoolArray | None = None) -> "PlacedAtlas":
-        """The atlas ends in the brainstem, and so does the brain."""
-        above = points[2] > CORNER_MM[2] - 0.5
-        return cls(atlas.at(points, above if wanted is None else above & wanted), points)
+        return cls(atlas.at(points, _covered(points, wanted)), points)
+
+    @classmethod
+    def near(cls, atlas: Atlas, points: FloatArray, wanted: BoolArray | None = None) -> "PlacedAtlas":
+        """Without interpolation: see `Atlas.near`."""
+        return cls(atlas.near(points, _covered(points, wanted)), points)
 
     @property
     def likeliest(self) -> IntArray:
@@ -35,6 +38,12 @@ class PlacedAtlas:
         counted[list(labels)] = 1 / 255
         in_slabs(_add_up, priors.size, self.entries, counted, priors.reshape(-1))
         return priors
+
+
+def _covered(points: FloatArray, wanted: BoolArray | None) -> BoolArray:
+    """The atlas ends in the brainstem, and so does the brain."""
+    above = points[2] > CORNER_MM[2] - 0.5
+    return above if wanted is None else above & wanted
 
 
 @kernel

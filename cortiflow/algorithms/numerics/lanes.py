@@ -170,6 +170,12 @@ def bits(_: Any, truths: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """Its place, in a word that has one."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(values[0], cgutils.true_bit)
+
+
+@intrinsic
 def across(_: Any, lanes: Any) -> Any:
     """The sum of the lanes, always in the same order."""
 

@@ -65,7 +65,9 @@ def register_affine(
     spacing = spacing_of(affine)
     to_image = scaling(GRID_MM / np.array(spacing))
     shape = tuple(int((length - 1) * size / GRID_MM) + 1 for length, size in zip(image.shape, spacing, strict=True))
-    image, affine = resample(gaussian(image, 0.8, spacing), to_image, shape), affine @ to_image
+    every = 2 if np.allclose(spacing, GRID_MM / 2, rtol=1e-4) else 1  # the voxels between would not be read
+    image = resample(gaussian(image, 0.8, spacing, every), scaling(1 / every) @ to_image, shape)
+    affine = affine @ to_image
     head = _head(image)
     core = _core(head)
     # Fat, and the fluid of T2w and PDw scans, vary too much between heads: what they share is a bright

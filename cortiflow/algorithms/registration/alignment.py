@@ -52,7 +52,7 @@ def field_of_view(image: FloatArray, affine: Affine, template: Template, to_scan
     """The share of the cerebrum that is in it, and the share of that which is as dark as air."""
     every = (slice(None, None, 4),) * 3
     tissue = template.tissues[:2, *every].sum(axis=0) > 0.5
-    atlas = PlacedAtlas.at(template.atlas, grid_points(template.affine @ scaling(4.0), tissue.shape))
+    atlas = PlacedAtlas.near(template.atlas, grid_points(template.affine @ scaling(4.0), tissue.shape))
     cerebrum = tissue & (atlas.prior(*GREY_MATTER, *WHITE_MATTER) > 0.5) & (atlas.prior(*HINDBRAIN) < 0.5)
     voxels = transform(np.linalg.inv(affine) @ to_scan @ template.affine @ scaling(4.0), np.argwhere(cerebrum).T * 1.0)
     seen = within(voxels, image.shape)

@@ -49,7 +49,7 @@ def _contrast_shown(image: FloatArray, affine: Affine, template: Template, align
     """Dark CSF makes T1w and FLAIR fit each other's model, so the tissues' order must tell. A PDw may have any."""
     stride = max(1, round(_SAMPLE_MM / max(spacing_of(affine))))
     few = image[::stride, ::stride, ::stride]
-    atlas = PlacedAtlas.at(template.atlas, alignment.template_points(affine @ scaling(stride), few.shape))
+    atlas = PlacedAtlas.near(template.atlas, alignment.template_points(affine @ scaling(stride), few.shape))
     brain = envelope(atlas.prior(*BRAIN) > 0.5, spacing_of(affine @ scaling(stride)), margin_mm=0) & (few > 0)
     if alignment.contrast == "PDw" or alignment.likeness < _NO_BRAIN or not brain.any():
         return alignment.contrast

@@ -12,6 +12,7 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _ATTEMPTS = 50
 _TOLERANCE = 0.3  # slivers that may stay, for each attempt made
+_PATIENCE, _SLACK, _FEW = 4, 1.5, 2e-4  # attempts without a real gain, after which this share of the faces may stay
 _SLIVER = 1e-3  # of a mean face; a much thinner one could turn over when it is stored
 _SHAPE = 0.04  # the weight of short edges beside even areas
 _SWEEPS, _OVERSHOOT = 10, 1.7
@@ -32,11 +33,13 @@ def flipped_share(sphere: FloatArray, faces: IntArray) -> float:
 
 
 def unfolded(sphere: FloatArray, faces: IntArray, rings: Rings) -> FloatArray:
-    """Relax the vertices around each such face, in a patch that widens until none is left."""
-    sphere = sphere.copy()
+    """Relax the vertices around each such face, in a patch that widens until hardly any is left, or they stay."""
+    sphere, counts = sphere.copy(), list[int]()
     for attempt in range(_ATTEMPTS):
         folded = np.flatnonzero(folded_faces(sphere, faces, _SLIVER))
-        if folded.size <= attempt * _TOLERANCE:
+        counts.append(folded.size)
+        stalled = attempt >= _PATIENCE and max(folded.size, counts[-1 - _PATIENCE]) <= _SLACK * min(counts)
+        if folded.size <= attempt * _TOLERANCE or (stalled and folded.size < _FEW * len(faces)):
             break
         patch = around(faces[folded].ravel(), rings.starts, rings.neighbours, 2 + attempt // 5)
         _even_out(sphere, patch, rings.starts, rings.neighbours, rings.following, _SWEEPS * (attempt + 1))

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, bits, load
+from cortiflow.algorithms.numerics.lanes import WIDTH, across, bits, load, load_four
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.surface.mesh import between, corners_of, cross, dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _CELL = 1.5  # of the hash grid, in the vertices' unit: about two faces long
 _LOW, _HIGH, _NORMAL, _LEVEL, _FIELDS = 0, 3, 6, 9, 10  # of a face's record: its bounds in cells, and its plane
+_DIRECTION = np.array([1, 1, 1, 0], np.float32)  # of a plane, without its level
 _MARGIN = 1e-3  # from that plane; more than rounding
 Frame = tuple[float, int, int]  # where the cells start on all axes, and the strides of their numbers along x and y
 _Hash = tuple[int, int, int]  # those strides, and the mask that turns a cell's number into its bucket's
@@ -123,6 +124,19 @@ def _may_cross(
     return bits(near) & above & below
 
 
+@subroutine
+def _all_alike(records: FloatArray, members: IntArray, first: int, stop: int, alike: float) -> bool:
+    """Whether these faces' normals lie within half that angle of their mean, so that no two are further apart."""
+    total = load_four(records, 0) * 0
+    for entry in range(first, stop):
+        total += load_four(records, members[entry] * _FIELDS + _NORMAL)
+    total *= load_four(_DIRECTION, 0)
+    least = np.float32(np.inf)
+    for entry in range(first, stop):
+        least = min(least, across(total * load_four(records, members[entry] * _FIELDS + _NORMAL)))
+    return bool(least > np.sqrt(across(total * total) * (1 + alike) / 2))
+
+
 @kernel
 def _crossings(
     first: int,
@@ -139,7 +153,7 @@ def _crossings(
     others, listed = np.zeros((_FIELDS, fullest + WIDTH), np.float32), np.empty(fullest, np.uint32)
     for bucket in range(first, stop):
         count, clear = np.int64(starts[bucket + 1] - starts[bucket]), 0
-        if count < 2:
+        if count < 2 or _all_alike(records, members, starts[bucket], starts[bucket + 1], alike):
             continue
         last = count
         for entry in range(starts[bucket], starts[bucket + 1]):  # the suspects go last, and meet all before them

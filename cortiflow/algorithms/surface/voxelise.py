@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.kernels import kernel, subroutine
+from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, load, lowest_bit
 from cortiflow.algorithms.surface.mesh import corners_of
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
 
 _NUDGE = np.array([1.3e-5, 0.7e-5, 0.0])  # keeps the rays off edges and vertices
 _RAY_X, _RAY_Y = 0.5 + np.pi * 1e-5, 0.5 + np.e * 1e-5  # the same, and the four rays of a voxel get whole coordinates
+_RAYS = np.indices((2, 4), np.float32).ravel()  # those that are tested at once
 
 
 @kernel
@@ -44,29 +46,48 @@ def voxelise(vertices: FloatArray, faces: IntArray, shape: Shape) -> BoolArray:
     return steps != 0
 
 
+@subroutine
+def _rays_between(p: float, q: float, r: float, offset: float, voxels: int) -> tuple[int, int]:
+    """Along one axis, the first ray that lies between a face's corners, and the first beyond them."""
+    return max(int(2 * min(p, q, r) + offset + 1), 0), min(int(2 * max(p, q, r) + offset + 1), 2 * voxels)
+
+
+@subroutine
+def _seen_from(x: Lanes, y: Lanes, vertices: FloatArray, vertex: int) -> tuple[Lanes, Lanes]:
+    return 2 * vertices[vertex, 0] - x + _RAY_X, 2 * vertices[vertex, 1] - y + _RAY_Y
+
+
+@subroutine
+def _left_of(area: Lanes, start: int, end: int) -> int:
+    """A bit for each ray that passes to the left of an edge. One right on it goes to just one of the two faces."""
+    return bits(area > 0) | bits(area == 0) * (start < end)
+
+
 @kernel
 def _cover(vertices: FloatArray, faces: IntArray, shares: FloatArray) -> None:
     """As `_wind`, with four rays a voxel, and with each entry and exit divided between the two voxels it lies in."""
     nx, ny, nz = shares.shape
-    flat, quarter, half = shares.ravel(), np.float32(0.25), np.float32(0.5)
+    flat, quarter = shares.ravel(), np.float32(0.25)
     for face in range(len(faces)):
         a, b, c = corners_of(faces, face)
-        px, qx, rx = 2 * vertices[a, 0] + _RAY_X, 2 * vertices[b, 0] + _RAY_X, 2 * vertices[c, 0] + _RAY_X
-        py, qy, ry = 2 * vertices[a, 1] + _RAY_Y, 2 * vertices[b, 1] + _RAY_Y, 2 * vertices[c, 1] + _RAY_Y
-        left, right = max(int(min(px, qx, rx) + 1), 0), min(int(max(px, qx, rx) + 1), 2 * nx)
-        back, front = max(int(min(py, qy, ry) + 1), 0), min(int(max(py, qy, ry) + 1), 2 * ny)
-        for i in range(left, right if back < front else left):
-            for j in range(back, front):
-                u = (qx - i) * (ry - j) - (qy - j) * (rx - i)
-                v = (rx - i) * (py - j) - (ry - j) * (px - i)
-                w = (px - i) * (qy - j) - (py - j) * (qx - i)
-                if (min(u, v, w) > 0) | (max(u, v, w) < 0):
-                    depth = np.float32((u * vertices[a, 2] + v * vertices[b, 2] + w * vertices[c, 2]) / (u + v + w))
-                    depth = min(max(depth + half, np.float32(0)), np.float32(nz - 1.001))
-                    beyond, step = depth - np.float32(int(depth)), quarter if u < 0 else -quarter
-                    at = np.uint64(((i >> 1) * ny + (j >> 1)) * nz + int(depth))
-                    flat[at] += step - step * beyond
-                    flat[at + np.uint64(1)] += step * beyond
+        left, right = _rays_between(vertices[a, 0], vertices[b, 0], vertices[c, 0], _RAY_X, nx)
+        back, front = _rays_between(vertices[a, 1], vertices[b, 1], vertices[c, 1], _RAY_Y, ny)
+        for i in range(left, right, 2):
+            for j in range(back, front, 4):
+                x, y = load(_RAYS, 0) + i, load(_RAYS, WIDTH) + j
+                p, q, r = _seen_from(x, y, vertices, a), _seen_from(x, y, vertices, b), _seen_from(x, y, vertices, c)
+                u, v, w = q[0] * r[1] - q[1] * r[0], r[0] * p[1] - r[1] * p[0], p[0] * q[1] - p[1] * q[0]
+                sides = _left_of(u, b, c), _left_of(v, c, a), _left_of(w, a, b)
+                hits = ~(sides[0] ^ sides[1] | sides[0] ^ sides[2]) & bits((x < right) & (y < front))
+                depths: Lanes = (u * vertices[a, 2] + v * vertices[b, 2] + w * vertices[c, 2]) / (u + v + w)
+                depths = min(max(depths + 0.5, 0), nz - 1.001)
+                while hits:
+                    lane, hits = lowest_bit(hits), hits & hits - 1
+                    depth, step = int(depths[lane]), -quarter if sides[0] >> lane & 1 else quarter
+                    at = np.uint64(((i + (lane >> 2) >> 1) * ny + (j + (lane & 3) >> 1)) * nz + depth)
+                    beyond = step * (depths[lane] - np.float32(depth))
+                    flat[at] += step - beyond
+                    flat[at + np.uint64(1)] += beyond
     for i in range(nx):
         for k in range(1, nz):
             for j in range(ny):

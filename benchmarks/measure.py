@@ -97,7 +97,8 @@ def study_of(folder: Path, scans: Sequence[Path]) -> Path:
     for number, scan in enumerate(scans, 1):
         anat = folder / f"sub-{number}/anat"
         anat.mkdir(parents=True)
-        (anat / f"sub-{number}_T1w.nii{'.gz' * (scan.suffix == '.gz')}").symlink_to(scan.resolve())
+        extension = ".nii.gz" if scan.suffix == ".gz" else ".nii"
+        (anat / f"sub-{number}_T1w{extension}").symlink_to(scan.resolve())
     (folder / "dataset_description.json").write_text('{"Name": "benchmark", "BIDSVersion": "1.10.0"}')
     return folder
 

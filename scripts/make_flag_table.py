@@ -14,14 +14,16 @@ def table():
     for code, flag in FLAGS.items():
         limits = (
             f"`{each.measure}` {'≥' if each.limit > each.usual else '≤'} {each.limit:g}"
-            + f" ({', '.join(each.suffixes)})" * (each.suffixes != SUFFIXES)
+            + ("" if each.suffixes == SUFFIXES else f" ({', '.join(each.suffixes)})")
             for each in flag.limits
         )
         # What a scan that lies just at a limit is told.
         found = "; or ".join(dict.fromkeys(each.message.format(each.limit) for each in flag.limits))
         cause = f"{found[0].upper()}{found[1:]}. {flag.cause}" if found else flag.cause
         remedy = " ".join(text for text, _ in flag.advice)
-        rows.append(f"| `{code}` | {'; '.join(limits) or 'informs' * (not flag.severity)} | {cause} | {remedy} |\n")
+        rows.append(
+            f"| `{code}` | {'; '.join(limits) or ('' if flag.severity else 'informs')} | {cause} | {remedy} |\n"
+        )
     return HEADER + "".join(rows)
 
 

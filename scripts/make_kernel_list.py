@@ -19,7 +19,7 @@ from cortiflow.template import load_template
 def as_text(kind):
     """As numba reads it back."""
     if isinstance(kind, types.Array):
-        return f"Array({as_text(kind.dtype)}, {kind.ndim}, {kind.layout!r}{', True' * (not kind.mutable)})"
+        return f"Array({as_text(kind.dtype)}, {kind.ndim}, {kind.layout!r}{'' if kind.mutable else ', True'})"
     if isinstance(kind, types.BaseNamedTuple):
         raise TypeError(kind)
     if isinstance(kind, types.BaseTuple):

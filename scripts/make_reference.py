@@ -34,7 +34,7 @@ def _of_workflow(name):
 def _traits(spec, common):
     own = spec().traits(transient=None)
     return "".join(
-        f"- `{name}`{' (needed)' * bool(own[name].mandatory)}: {own[name].desc}\n"
+        f"- `{name}`{' (needed)' if own[name].mandatory else ''}: {own[name].desc}\n"
         for name in sorted(own.keys() - common().traits(transient=None).keys())
     )
 

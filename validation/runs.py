@@ -136,7 +136,7 @@ def runner(folder, cached=()):
             out,
             "participant",
             "-w",
-            folder / "work" / (dataset + "-joint" * ("--longitudinal" in options)),
+            folder / "work" / (f"{dataset}-joint" if "--longitudinal" in options else dataset),
             *options,
             *(() if dataset in cached else ("--prune-work-dir",)),
         )

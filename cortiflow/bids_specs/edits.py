@@ -119,7 +119,7 @@ def misnamed_edits(scans: Sequence[Scan], edits_dir: Path | None) -> list[str]:
             ending = path.name.partition("_")[2] or path.name  # the subject's label may hold any word
             tail = next((tail for word, tail in _WORDS.items() if re.search(word, ending, re.IGNORECASE)), None)
             if path not in used and entities_of(path.name).get("ses", session) == session:
-                right = f"{scan.name}_{tail}" + ".gz" * path.name.endswith(".gz")
+                right = f"{scan.name}_{tail}" + (".gz" if path.name.endswith(".gz") else "")
                 remedy = f"To apply it to {scan.label}, name it {right}" if tail else "No edit has such a name."
                 warnings.setdefault(path, f"{path} is not used. {remedy}")
     return list(warnings.values())

@@ -47,4 +47,5 @@ def _participant_faults(table: Path, scans: Sequence[Scan]) -> list[str]:
     except TextError as error:
         return [f"{table} cannot be read: {error}"]
     absent = sorted({scan.subject for scan in scans} - listed)
-    return [f"{table} does not list {', '.join(absent[:5])}{', ...' * (len(absent) > 5)}."] if absent else []
+    more = ", ..." if len(absent) > 5 else ""
+    return [f"{table} does not list {', '.join(absent[:5])}{more}."] if absent else []

@@ -150,7 +150,8 @@ def _prepare_ahead(scan: Scan, settings: Settings) -> None:
     """What the last steps need whatever the scan holds. The first nodes often leave a thread idle."""
     if settings.until != "mask":
         load_atlas()
-        for hemi in "LR" * (scan.suffix == "T1w" and settings.until == "cortex"):
+    if scan.suffix == "T1w" and settings.until == "cortex":
+        for hemi in "LR":
             load_fsaverage5(hemi)
     for template in ("base.html", "parts.html", "subject.html", "viewer.html", "places.html"):
         html.compiled(template)

@@ -157,8 +157,8 @@ def choose(found: list[Series], wanted: str | None, suffix: str | None = None) -
         rows = (
             f"\n  {each.name:>6}  {' x '.join(map(str, each.shape)):16}{each.description}"
             + "".join(f"  {word}" for word in dict.fromkeys(each.kinds) if word not in usual)
-            + "  (with a contrast agent)" * each.has_agent
-            + f"  (damaged: {each.fault})" * bool(each.fault)
+            + ("  (with a contrast agent)" if each.has_agent else "")
+            + (f"  (damaged: {each.fault})" if each.fault else "")
             for each in found
         )
         raise UsageError(

@@ -112,9 +112,9 @@ def _misplaced(sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray], o
             own, astray, sheet.thickness[sheet.thickness > 0], load_fsaverage5(hemi).parcels
         )
         misplaced += [f"{SIDES[hemi]} {desikan_table()[key][0]} ({cause})" for key, cause in causes.items()]
-    listing = ", ".join(misplaced[:_MOST_NAMED]) + f" and {len(misplaced) - _MOST_NAMED} more" * (
-        len(misplaced) > _MOST_NAMED
-    )
+    listing = ", ".join(misplaced[:_MOST_NAMED])
+    if len(misplaced) > _MOST_NAMED:
+        listing += f" and {len(misplaced) - _MOST_NAMED} more"
     return {"misplaced_surfaces": f"the surfaces are in doubt in: {listing}"} if misplaced else {}
 
 

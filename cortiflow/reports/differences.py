@@ -17,7 +17,7 @@ def differences(records: Sequence[Record]) -> list[str]:
             alike[record.settings_digest, record.version, record.code].append(record)
     usual, *others = sorted(alike.values(), key=len, reverse=True) or [[]]
     return [
-        f"{named(group)} differ{'s' * (len(group) == 1)} from {named(usual, 1)}: "
+        f"{named(group)} {'differs' if len(group) == 1 else 'differ'} from {named(usual, 1)}: "
         f"{how_settings_differ(group[0], usual[0])}. "
         "Run all scans with one version and the same settings before you compare them."
         for group in others

@@ -50,7 +50,8 @@ def distributions(records: Sequence[Record]) -> list[Distribution]:
     records = [record for record in records if record.status == "done"]
     found, suffixes = [], sorted({record.suffix for record in records}, key=lambda suffix: (suffix != "T1w", suffix))
     for suffix in suffixes:
-        own, tail = [record for record in records if record.suffix == suffix], f", {suffix}" * (len(suffixes) > 1)
+        own = [record for record in records if record.suffix == suffix]
+        tail = f", {suffix}" if len(suffixes) > 1 else ""
         found += [
             _distribution(measured, measure, WORDS[measure][0] + tail, COLUMNS["scans"][measure][1])
             for measure in OVERALL
@@ -62,7 +63,8 @@ def distributions(records: Sequence[Record]) -> list[Distribution]:
             if label > Label.CORTEX and (
                 measured := [(record, a + b) for record, a, b in sides if a is not None and b is not None]
             ):
-                found.append(_distribution(measured, name, name + ", left + right" * bool(right) + tail, "mL"))
+                title = f"{name}, left + right" if right else name
+                found.append(_distribution(measured, name, title + tail, "mL"))
     return [each for each in found if len(each.values) >= _FEWEST_FOR_HISTOGRAM]
 
 

@@ -85,7 +85,8 @@ class _Graph:
 
     def _connect(self, source: Part, target: Part, *names: str, **renamed: str) -> None:
         """`renamed` maps an input to the output that feeds it."""
-        given, taken = ("outputnode." * isinstance(source, Workflow), "inputnode." * isinstance(target, Workflow))
+        given = "outputnode." if isinstance(source, Workflow) else ""
+        taken = "inputnode." if isinstance(target, Workflow) else ""
         pairs = ({name: name for name in names} | renamed).items()
         self.workflow.connect([(source, target, [(given + output, taken + name) for name, output in pairs])])
 

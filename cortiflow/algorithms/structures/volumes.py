@@ -70,8 +70,11 @@ def out_of_view(atlas: Atlas, warp: Warp, shape: Shape, affine: Affine, coverage
     numbers = with_sides(labels, np.arange(labels.size) < labels.size // 2)
     counts, inside = (np.bincount(numbers, weights, 256) for weights in (None, within(voxels, shape)))
     cut = [n for n in NUMBERS if inside[n] < counts[n] * (_STEM_IN_VIEW if n == Label.BRAINSTEM else _IN_VIEW)]
-    cut += [*CALLOSUM_PARTS[1:]] * (Label.CALLOSUM in cut)
-    return cut + [*WHITES, *CORTICES, int(Label.LESION)] * (coverage < _WHOLE_CEREBRUM)
+    if Label.CALLOSUM in cut:
+        cut += CALLOSUM_PARTS[1:]
+    if coverage < _WHOLE_CEREBRUM:
+        cut += [*WHITES, *CORTICES, int(Label.LESION)]
+    return cut
 
 
 def under_lesion(marked: BoolArray, *versions: IntArray) -> list[int]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from cortiflow.algorithms.sphere import unfolding
 from cortiflow.algorithms.sphere.inflation import Folds, inflate
 from cortiflow.algorithms.sphere.location import on_sphere
 from cortiflow.algorithms.sphere.mapping import spherical_map
@@ -42,6 +43,16 @@ def test_folded_faces_are_opened_and_the_rest_stays():
     opened = unfolded(crumpled, FACES, Rings(FACES))
     assert flipped_share(crumpled, FACES) > 0 == flipped_share(opened, FACES)
     assert np.array_equal(opened[UNIT[:, 0] < 0.8], UNIT[UNIT[:, 0] < 0.8])
+
+
+def test_unfolding_gives_up_on_a_few_faces_that_never_open(monkeypatch):
+    attempts, stuck = [], np.arange(len(FACES)) < 4
+    monkeypatch.setattr(unfolding, "folded_faces", lambda *_: attempts.append(1) or stuck)
+    unfolded(UNIT, FACES, Rings(FACES))
+    assert len(attempts) == 5
+    stuck[:100] = True  # so many are worth every attempt
+    unfolded(UNIT, FACES, Rings(FACES))
+    assert len(attempts) == 5 + 50
 
 
 def test_the_map_lies_near_freesurfers_and_has_no_fold():

@@ -29,7 +29,7 @@ from cortiflow.algorithms.structures.labels import BRAIN, DEEP_NUCLEI, Label
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Spacing, spacing_of
 
 LEVELS = (Level(4, 20, 16.0, 4.0, 1.0), Level(2, 12, 4.5, 1.7, 5.0))
-_STEPS_A_ROUND = 6  # of the pose, between two estimates of the classes and the gain
+_STEPS_A_ROUND = 4  # of the pose, between two estimates of the gain. With 6, a strong bias is corrected less well
 _FIRST_ALTERNATIONS = 4
 _PULL_MM = 3.0  # around the brain. What lies further out must not draw it there: a skull can be as grey as cortex
 RIM_MM = 7.0  # around the atlas's brain

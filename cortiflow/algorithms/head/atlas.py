@@ -31,7 +31,7 @@ class Atlas:
         return self._looked_up(_interpolated, points, wanted)
 
     def near(self, points: FloatArray, wanted: BoolArray) -> IntArray:
-        """The same from the nearest voxel. That is much quicker, and as good for a sum over many points."""
+        """The same from the nearest voxel. It suits a rough mask or a review; it would bias a fit to the priors."""
         return self._looked_up(_nearest, points, wanted)
 
     def _looked_up(self, method: Callable[..., None], points: FloatArray, wanted: BoolArray) -> IntArray:

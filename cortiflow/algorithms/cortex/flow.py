@@ -1,20 +1,21 @@
 """The way from the white surface to the pial one. Lengths are in voxels, and points are quads."""
 
-from typing import Any
-
 import numpy as np
 
 from cortiflow.algorithms.numerics.fast_marching import signed_arrival
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import Lanes, load_four, prefetch, store
-from cortiflow.algorithms.types import FloatArray, Shape
+from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, floor, load, load_four, prefetch, root, store, where
+from cortiflow.algorithms.numerics.shuffles import halves, lanes_of, transposed
+from cortiflow.algorithms.surface.quads import load_eight, store_eight
+from cortiflow.algorithms.types import FloatArray, IntArray, Shape
 
 STEP = 0.35
 TRAVEL_MM = 8.0
 _FLUID_COST = 5.0  # fronts are this much slower in fluid, so they meet in any trace of it
 _SHOCK = (0.55, 0.85)  # a vertex halts as the flow's length falls through this range
-_AHEAD = 16  # points; the maps are larger than the cache
-_FORWARDS = np.array([1, 1, 1, 0], np.float32)
+_BLOCK, _AHEAD = 512, 16  # points; the maps are larger than the cache
+_STEPS_A_UNIT, _FAR = np.float32(2**13), np.float32(3.9)  # they are held in 16 bits
+_IN_ORDER = np.arange(_BLOCK)
 
 
 class Flow:
@@ -28,20 +29,16 @@ class Flow:
     ) -> None:
         cost = 1 + (_FLUID_COST - 1) * (1 - tissue)
         self._maps = _directions(signed_arrival(source, 3.0, 1.5 * TRAVEL_MM / voxel_mm, cost), outer)
-        self._inner = np.append(inner, np.zeros(3, np.float32))  # it is read four at a time
-
-    def at(self, points: FloatArray) -> FloatArray:
-        """The direction at each point, and the outer level set."""
-        return _looked_up(points, self._maps)
+        self._inner = np.append(inner, np.zeros(WIDTH, np.float32))  # it is read in lanes
 
     def step(self, points: FloatArray) -> FloatArray:
-        return _stepped(points, self.at(points), self._inner, self._maps.shape[:3])
+        return _stepped(points, self._maps, self._inner)
 
 
 @kernel
-def _directions(times: FloatArray, outer: FloatArray) -> FloatArray:
+def _directions(times: FloatArray, outer: FloatArray) -> IntArray:
     nx, ny, nz = times.shape
-    maps, slopes, one = np.empty((nx, ny, nz, 4), np.float32), np.empty((3, nz), np.float32), np.float32(1)
+    maps, slopes, one = np.empty((nx, ny, nz, 4), np.int16), np.empty((3, nz), np.float32), np.float32(1)
     for i in range(nx):
         for j in range(ny):
             left, right, back, front = max(i - 1, 0), min(i + 1, nx - 1), max(j - 1, 0), min(j + 1, ny - 1)
@@ -51,54 +48,57 @@ def _directions(times: FloatArray, outer: FloatArray) -> FloatArray:
             for k in range(nz):
                 x = (times[right, j, k] - times[left, j, k]) / np.float32(right - left)
                 y, z = (times[i, front, k] - times[i, back, k]) / np.float32(front - back), slopes[2, k]
-                scale = one / max(np.sqrt(x * x + y * y + z * z), one)
+                scale = _STEPS_A_UNIT / max(np.sqrt(x * x + y * y + z * z), one)
                 slopes[0, k], slopes[1, k], slopes[2, k] = x * scale, y * scale, z * scale
             for k in range(nz):
                 maps[i, j, k, 0], maps[i, j, k, 1] = slopes[0, k], slopes[1, k]
-                maps[i, j, k, 2], maps[i, j, k, 3] = slopes[2, k], outer[i, j, k]
+                maps[i, j, k, 2], maps[i, j, k, 3] = slopes[2, k], _STEPS_A_UNIT * min(max(outer[i, j, k], -_FAR), _FAR)
     return maps
 
 
 @subroutine
-def _trilinear(volume: FloatArray, shape: Shape, size: int, point: Lanes) -> Lanes:
-    """Four values that follow each other, in a volume with `size` of them to a voxel."""
-    nx, ny, nz = shape
+def _cell(point: Lanes, last: Lanes, shape: Shape) -> tuple[int, Lanes]:
+    """The first of the eight voxels around a point, and where it lies among them."""
     point = max(point, 0)
-    i, j, k = min(int(point[0]), nx - 2), min(int(point[1]), ny - 2), min(int(point[2]), nz - 2)
-    one, at, row, plane = np.float32(1), ((i * ny + j) * nz + k) * size, nz * size, ny * nz * size
-    x, y, z = min(point[0] - np.float32(i), one), min(point[1] - np.float32(j), one), min(point[2] - np.float32(k), one)
-    a, b = _along(volume, at, size, z), _along(volume, at + row, size, z)
-    c, d = _along(volume, at + plane, size, z), _along(volume, at + plane + row, size, z)
-    near, far = a + y * (b - a), c + y * (d - c)
-    return near + x * (far - near)
+    low = min(floor(point), last)
+    return (int(low[0]) * shape[1] + int(low[1])) * shape[2] + int(low[2]), min(point - low, 1)
 
 
 @subroutine
-def _along(volume: FloatArray, at: int, step: int, share: Any) -> Lanes:
-    return load_four(volume, at) + share * (load_four(volume, at + step) - load_four(volume, at))
+def _along_edge(volume: np.ndarray, at: int, row: int, plane: int, within: Lanes) -> Lanes:
+    """Interpolated along the first two axes. The values that follow each other are left for the last."""
+    a, b, c, d = load(volume, at), load(volume, at + row), load(volume, at + plane), load(volume, at + plane + row)
+    near, far = a + within[1] * (b - a), c + within[1] * (d - c)
+    return near + within[0] * (far - near)
 
 
 @kernel
-def _looked_up(points: FloatArray, maps: FloatArray) -> FloatArray:
-    found, (_, ny, nz, _) = np.empty_like(points), maps.shape
-    for at in range(0, points.size, 4):
-        later = load_four(points, min(at + 4 * _AHEAD, points.size - 4))
-        cell = (int(later[0]) * ny + int(later[1])) * nz + int(later[2]) + 1
-        for row in (0, nz, ny * nz, ny * nz + nz):
-            prefetch(maps, 4 * (cell + row))
-        store(found, at, _trilinear(maps, maps.shape[:3], 4, load_four(points, at)))
-    return found
-
-
-@kernel
-def _stepped(points: FloatArray, found: FloatArray, inner: FloatArray, shape: Shape) -> FloatArray:
-    """Overwrites what was `found`."""
-    for at in range(0, points.size, 4):
-        point, flow = load_four(points, at), load_four(found, at)
-        length = np.sqrt(flow[0] * flow[0] + flow[1] * flow[1] + flow[2] * flow[2])
-        clear = min(max((length - _SHOCK[0]) * (1 / (_SHOCK[1] - _SHOCK[0])), 0.0), 1.0)
-        wanted = min(max(-2.0 * flow[3], -1.0), 1.0)
-        if clear < wanted and _trilinear(inner, shape, 1, point)[0] >= 0.5:
-            wanted = clear
-        store(found, at, point + STEP * wanted / max(length, 0.1) * flow * load_four(_FORWARDS, 0))
-    return found
+def _stepped(points: FloatArray, maps: IntArray, inner: FloatArray) -> FloatArray:
+    moved, found, (nx, ny, nz, _) = np.empty_like(points), np.zeros(4 * _BLOCK, np.float32), maps.shape
+    last = lanes_of((np.float32(nx - 2), np.float32(ny - 2), np.float32(nz - 2), np.float32(0)))
+    cells, withins = np.zeros(_BLOCK + _AHEAD, np.int64), np.zeros_like(found)
+    depths, steps = np.zeros(_BLOCK, np.float32), np.empty_like(found)
+    for start in range(0, len(points), _BLOCK):
+        count = min(_BLOCK, len(points) - start)
+        for n in range(count):
+            cells[n], within = _cell(load_four(points, 4 * (start + n)), last, maps.shape)
+            store(withins, 4 * n, within)
+        for n in range(count):
+            for row in range(4):
+                later = cells[n + _AHEAD] + (row >> 1) * ny * nz + (row & 1) * nz + 1
+                prefetch(maps, 4 * later)
+            within = load_four(withins, 4 * n)
+            low, high = halves(_along_edge(maps, 4 * cells[n], 4 * nz, 4 * ny * nz, within))
+            store(found, 4 * n, (low + within[2] * (high - low)) * (1 / _STEPS_A_UNIT))
+            ends = _along_edge(inner, cells[n], nz, ny * nz, within)
+            depths[n] = ends[0] + within[2] * (ends[1] - ends[0])
+        for n in range(0, count, WIDTH):
+            x, y, z, outer = transposed(load_eight(found, _IN_ORDER, n, 1))
+            length = root(x * x + y * y + z * z)
+            clear = min(max((length - _SHOCK[0]) * (1 / (_SHOCK[1] - _SHOCK[0])), 0), 1)
+            wanted = min(max(-2 * outer, -1), 1)
+            pace = STEP * where(load(depths, n) >= 0.5, min(clear, wanted), wanted) / max(length, 0.1)
+            store_eight(steps, _IN_ORDER, n, transposed((pace * x, pace * y, pace * z, pace * 0)))
+        for n in range(count):
+            store(moved, 4 * (start + n), load_four(points, 4 * (start + n)) + load_four(steps, 4 * n))
+    return moved

@@ -17,7 +17,7 @@ from cortiflow.algorithms.numerics.kernels import inline, kernel
 from cortiflow.algorithms.numerics.morphology import voxels_of
 from cortiflow.algorithms.numerics.sampling import sample
 from cortiflow.algorithms.numerics.separable import separable
-from cortiflow.algorithms.surface.mesh import Vector, cross, dot
+from cortiflow.algorithms.surface.vectors import Vector, cross, dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
 # The band ends where these shares remain after a blur of 1 mm: 2.7 mm into the white matter, 1.9 mm into the fluid.

@@ -18,7 +18,7 @@ from cortiflow.algorithms.numerics.kernels import inline, kernel
 from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, load, root, store, where
 from cortiflow.algorithms.types import BoolArray, FloatArray
 
-_SETTLED = 1e-3  # a smaller change does not wake the neighbours
+_SETTLED = 0.01  # a smaller change does not wake the neighbours
 
 
 @inline

@@ -27,5 +27,5 @@ def inline(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A larger helper of kernels. It makes no array and returns none, and so need not count references to them."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))

@@ -19,19 +19,19 @@ WIDTH = 8
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class LanesType(types.Type):
     def __init__(self, count: int, truths: bool = False) -> None:
         self.count, self.truths = count, truths
         super().__init__(f"{'bool' if truths else 'float32'}x{count}")
 
 
-@register_model(_Lanes)
+@register_model(LanesType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
+    def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.IntType(1) if kind.truths else _FLOAT, kind.count))
 
 
-def _shuffled(builder: Any, one: Any, other: Any, order: Sequence[int]) -> Any:
+def shuffled(builder: Any, one: Any, other: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(_INDEX, len(order)), list(order)))
 
 
@@ -39,24 +39,26 @@ def _operands(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence
     def spread(kind: Any, value: Any) -> Any:
         number = context.cast(builder, value, kind, types.float32)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, count), None), number, _INDEX(0))
-        return _shuffled(builder, first, first, [0] * count)
+        return shuffled(builder, first, first, [0] * count)
 
-    return [each if isinstance(kind, _Lanes) else spread(kind, each) for kind, each in zip(kinds, values, strict=True)]
+    return [
+        each if isinstance(kind, LanesType) else spread(kind, each) for kind, each in zip(kinds, values, strict=True)
+    ]
 
 
 def _overload(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
     @type_callable(function)
     def typer(_: Any) -> Any:
         def result(one: Any, other: Any) -> Any:
-            lanes = next((kind for kind in (one, other) if isinstance(kind, _Lanes)), None)
-            return lanes and _Lanes(lanes.count, compares or lanes.truths)
+            lanes = next((kind for kind in (one, other) if isinstance(kind, LanesType)), None)
+            return lanes and LanesType(lanes.count, compares or lanes.truths)
 
         return result
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *_operands(context, builder, signature.args, values, signature.return_type.count))
 
-    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+    for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(function, *kinds)(lower)
 
 
@@ -92,13 +94,15 @@ def _llvm(builder: Any, name: str, lanes: Any) -> Any:
     )
 
 
-type_callable(abs)(lambda _: lambda lanes: lanes if isinstance(lanes, _Lanes) else None)
-lower_builtin(abs, _Lanes)(lambda _, builder, __, values: _llvm(builder, "fabs", *values))
-type_callable(operator.getitem)(lambda _: lambda lanes, index: types.float32 if isinstance(lanes, _Lanes) else None)
-lower_builtin(operator.getitem, _Lanes, types.Integer)(lambda _, builder, __, values: builder.extract_element(*values))
+type_callable(abs)(lambda _: lambda lanes: lanes if isinstance(lanes, LanesType) else None)
+lower_builtin(abs, LanesType)(lambda _, builder, __, values: _llvm(builder, "fabs", *values))
+type_callable(operator.getitem)(lambda _: lambda lanes, index: types.float32 if isinstance(lanes, LanesType) else None)
+lower_builtin(operator.getitem, LanesType, types.Integer)(
+    lambda _, builder, __, values: builder.extract_element(*values)
+)
 
 
-def _place(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: int) -> Any:
+def pointer_to(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: int) -> Any:
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
     return builder.bitcast(first, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer())
 
@@ -106,16 +110,17 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: in
 def _loader(count: int) -> Any:
     def load(_: Any, array: Any, at: Any) -> Any:
         def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            stored = builder.load(_place(context, builder, array, values[0], values[1], count), align=1)
-            return stored if array.dtype == types.float32 else builder.uitofp(stored, ir.VectorType(_FLOAT, count))
+            stored = builder.load(pointer_to(context, builder, array, values[0], values[1], count), align=1)
+            converted = builder.sitofp if array.dtype == types.int16 else builder.uitofp
+            return stored if array.dtype == types.float32 else converted(stored, ir.VectorType(_FLOAT, count))
 
-        return (_Lanes(count)(array, types.int64), lower) if _holds_lanes(array) else None
+        return (LanesType(count)(array, types.int64), lower) if _holds_lanes(array, types.int16) else None
 
     return intrinsic(load)
 
 
-def _holds_lanes(array: Any) -> bool:
-    return array.layout == "C" and array.dtype in (types.float32, types.uint8, types.boolean)
+def _holds_lanes(array: Any, *also: Any) -> bool:
+    return array.layout == "C" and array.dtype in (types.float32, types.uint8, types.boolean, *also)
 
 
 load, load_four = _loader(WIDTH), _loader(4)
@@ -124,7 +129,7 @@ load, load_four = _loader(WIDTH), _loader(4)
 @intrinsic
 def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
-        stored, place = values[2], _place(context, builder, array, values[0], values[1], lanes.count)
+        stored, place = values[2], pointer_to(context, builder, array, values[0], values[1], lanes.count)
         if array.dtype != types.float32:
             stored = builder.fptoui(stored, ir.VectorType(ir.IntType(8), lanes.count))
         builder.store(stored, place, align=1)
@@ -137,7 +142,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Ask for values that will soon be loaded. Any index is harmless."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
-        place = builder.bitcast(_place(context, builder, array, values[0], values[1], 1), cgutils.voidptr_t)
+        place = builder.bitcast(pointer_to(context, builder, array, values[0], values[1], 1), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
         builder.call(
             cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [place, *map(_INDEX, (0, 3, 1))]
@@ -151,12 +156,17 @@ def where(_: Any, truths: Any, one: Any, other: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*_operands(context, builder, signature.args, values, truths.count))
 
-    return _Lanes(truths.count)(truths, one, other), lower
+    return LanesType(truths.count)(truths, one, other), lower
 
 
 @intrinsic
 def root(_: Any, lanes: Any) -> Any:
     return lanes(lanes), lambda _, builder, __, values: _llvm(builder, "sqrt", *values)
+
+
+@intrinsic
+def floor(_: Any, lanes: Any) -> Any:
+    return lanes(lanes), lambda _, builder, __, values: _llvm(builder, "floor", *values)
 
 
 @intrinsic
@@ -182,56 +192,7 @@ def across(_: Any, lanes: Any) -> Any:
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         total = values[0]
         while half := total.type.count // 2:
-            total = builder.fadd(*(_shuffled(builder, total, total, range(at, at + half)) for at in (0, half)))
+            total = builder.fadd(*(shuffled(builder, total, total, range(at, at + half)) for at in (0, half)))
         return builder.extract_element(total, _INDEX(0))
 
     return types.float32(lanes), lower
-
-
-@intrinsic
-def turned(_: Any, four: Any) -> Any:
-    """From x, y, z to y, z, x."""
-    return four(four), lambda _, builder, __, values: _shuffled(builder, values[0], values[0], [1, 2, 0, 3])
-
-
-@intrinsic
-def load_pairs(_: Any, array: Any, indices: Any, first: Any, offset: Any) -> Any:
-    """`array[offset + indices[first : first + WIDTH]]`, and the values that follow each."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        listed, parts = context.make_array(indices)(context, builder, values[1]).data, []
-        for lane in (0, 1, 4, 5, 2, 3, 6, 7):  # so that no value has to cross the middle of a register
-            index = builder.load(builder.gep(listed, [builder.add(values[2], values[2].type(lane))]))
-            at = builder.add(builder.zext(index, values[3].type), values[3])
-            parts.append(builder.load(_place(context, builder, array, values[0], at, 2), align=1))
-        while len(parts) > 2:
-            parts = [
-                _shuffled(builder, a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)
-            ]
-        halves = [
-            _shuffled(builder, parts[0], parts[1], [start + n for n in (0, 2, 8, 10, 4, 6, 12, 14)]) for start in (0, 1)
-        ]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    fits = (array.dtype, indices.dtype) == (types.float32, types.uint32) and array.layout == "C"
-    return (types.UniTuple(_Lanes(WIDTH), 2)(array, indices, types.int64, types.int64), lower) if fits else None
-
-
-@intrinsic
-def transpose_tile(_: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, target_stride: Any) -> Any:
-    """Copy WIDTH rows of WIDTH values of any one type into as many columns."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
-        def row(kind: Any, place: Any, index: int) -> Any:
-            array, first, step = place
-            return _place(context, builder, kind, array, builder.add(first, builder.mul(step, step.type(index))), WIDTH)
-
-        rows, half = [builder.load(row(source, values[:3], index), align=1) for index in range(WIDTH)], WIDTH // 2
-        zips = [[start + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)] for start in (0, half)]
-        for _ in range(WIDTH.bit_length() - 1):
-            rows = [_shuffled(builder, rows[n], rows[n + half], order) for n in range(half) for order in zips]
-        for index, column in enumerate(rows):
-            builder.store(column, row(target, values[3:], index), align=1)
-
-    signature = types.void(source, types.int64, types.int64, target, types.int64, types.int64)
-    return (signature, lower) if source.dtype == target.dtype and source.layout == target.layout == "C" else None

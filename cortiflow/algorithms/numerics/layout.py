@@ -3,7 +3,8 @@
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel
-from cortiflow.algorithms.numerics.lanes import WIDTH, transpose_tile
+from cortiflow.algorithms.numerics.lanes import WIDTH
+from cortiflow.algorithms.numerics.shuffles import transpose_tile
 from cortiflow.algorithms.numerics.threads import in_slabs
 
 _PAD = 16

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, load, load_pairs, store
+from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, load, store
+from cortiflow.algorithms.numerics.shuffles import load_pairs
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, Shape
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.surface.diffusion import Rings
-from cortiflow.algorithms.surface.mesh import between, dot, vertex_areas, vertex_normals
+from cortiflow.algorithms.surface.mesh import between, vertex_areas, vertex_normals
+from cortiflow.algorithms.surface.vectors import dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
 _STAGES_MM2 = (8, 25, 50, 80, 100)  # the variance of each smoothing; normals turn little within one

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
-from cortiflow.algorithms.surface.mesh import Vector, corners_of, cross, dot
+from cortiflow.algorithms.surface.mesh import corners_of
+from cortiflow.algorithms.surface.vectors import Vector, cross, dot
 from cortiflow.algorithms.types import FloatArray, IntArray
 
 _LONGEST_WALK = 200  # faces; only a folded mesh can lead a walk in circles

@@ -5,7 +5,8 @@ import numpy as np
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.sphere.standard import StandardSurface
 from cortiflow.algorithms.surface.diffusion import Rings, around
-from cortiflow.algorithms.surface.mesh import between, dot
+from cortiflow.algorithms.surface.mesh import between
+from cortiflow.algorithms.surface.vectors import dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _BAND = 1  # edges, on each side of a border. In a wider band the borders wander between rescans

@@ -13,7 +13,8 @@ from cortiflow.algorithms.sphere.location import Globe, on_sphere
 from cortiflow.algorithms.sphere.standard import StandardSurface
 from cortiflow.algorithms.sphere.unfolding import unfolded
 from cortiflow.algorithms.surface.diffusion import Rings
-from cortiflow.algorithms.surface.mesh import between, dot, vertex_areas
+from cortiflow.algorithms.surface.mesh import between, vertex_areas
+from cortiflow.algorithms.surface.vectors import dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 

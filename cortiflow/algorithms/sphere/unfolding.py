@@ -7,7 +7,8 @@ import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.surface.diffusion import Rings, around
-from cortiflow.algorithms.surface.mesh import between, cross, dot
+from cortiflow.algorithms.surface.mesh import between
+from cortiflow.algorithms.surface.vectors import cross, dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _ATTEMPTS = 50

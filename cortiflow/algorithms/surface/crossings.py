@@ -7,7 +7,8 @@ import numpy as np
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import WIDTH, across, bits, load, load_four
 from cortiflow.algorithms.numerics.threads import in_slabs
-from cortiflow.algorithms.surface.mesh import between, corners_of, cross, dot
+from cortiflow.algorithms.surface.mesh import between, corners_of
+from cortiflow.algorithms.surface.vectors import cross, dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
 _CELL = 1.5  # of the hash grid, in the vertices' unit: about two faces long

@@ -5,14 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import Lanes, across, load_four, store
-from cortiflow.algorithms.surface.quads import as_quads, cross_four, from_quads
-from cortiflow.algorithms.types import FloatArray, Index, IntArray
+from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, load, load_four, store
+from cortiflow.algorithms.numerics.shuffles import transposed
+from cortiflow.algorithms.surface.quads import as_quads, from_quads, load_eight, store_eight
+from cortiflow.algorithms.surface.vectors import cross, dot, minus, plus, times
+from cortiflow.algorithms.types import FloatArray, IntArray
 
 _LAZY = 0.1  # a vertex's own weight in a step, which damps a pattern that alternates
 _ONE = np.uint64(1)
-_BATCH, _MOST_NEIGHBOURS = 512, 15
-_Tour = tuple[IntArray, IntArray, IntArray, IntArray]  # an order of the vertices, and the rings in that order
+_BATCH = 1024  # vertices
+# The vertices in groups, where each group's rings start, and those rings with the group's vertices taking turns.
+_Tour = tuple[IntArray, IntArray, IntArray, IntArray]
 
 
 class Rings:
@@ -27,6 +30,10 @@ class Rings:
     def _tour(self) -> _Tour:
         return _by_degree(self.starts, self.neighbours, self.following)
 
+    @cached_property
+    def _even_shares(self) -> FloatArray:
+        return _shares(self._tour, np.empty(0))
+
     def diffuse(self, values: FloatArray, steps: float, weights: FloatArray | None = None) -> FloatArray:
         """About as `steps` averagings over the neighbours, who count by their `weights`. Up to four values a vertex.
 
@@ -34,7 +41,9 @@ class Rings:
         """
         if not (count := round(np.sqrt(3 * steps + 0.25) - 0.5)):
             return values.astype(float)
-        now = _cycle(as_quads(values), self._tour, np.empty(0) if weights is None else weights.astype(float), count)
+        weights = np.empty(0) if weights is None else weights.astype(float)
+        shares = _shares(self._tour, weights) if weights.size else self._even_shares
+        now = _cycle(as_quads(values), self._tour, shares, weights, count)
         return from_quads(now, values[0].size).reshape(values.shape)
 
     def relax(self, points: FloatArray, *, lift: float) -> FloatArray:
@@ -62,93 +71,78 @@ def _rings(faces: IntArray, count: int) -> tuple[IntArray, IntArray, IntArray]:
     return starts, neighbours, following
 
 
-@subroutine
-def _degree(starts: IntArray, vertex: int) -> Index:
-    return np.minimum(np.int64(starts[vertex + 1] - starts[vertex]), _MOST_NEIGHBOURS)
-
-
 @kernel
 def _by_degree(starts: IntArray, neighbours: IntArray, following: IntArray) -> _Tour:
-    """The vertices of each batch by their number of neighbours, so that the processor foresees where a ring ends."""
-    order, places = np.empty(len(starts) - 1, np.uint32), np.empty(_MOST_NEIGHBOURS + 2, np.int64)
-    for first in range(0, len(order), _BATCH):
-        places[:], places[0] = 0, first
-        for vertex in range(first, min(first + _BATCH, len(order))):
-            places[_degree(starts, vertex) + 1] += 1
-        for degree in range(_MOST_NEIGHBOURS):
-            places[degree + 1] += places[degree]
-        for vertex in range(first, min(first + _BATCH, len(order))):
-            degree = _degree(starts, vertex)
-            order[places[degree]] = vertex
-            places[degree] += 1
-    firsts, near, next_near, at = (
-        np.zeros_like(starts),
-        np.empty_like(neighbours),
-        np.empty_like(following),
-        np.uint64(0),
-    )
-    for n in range(len(order)):
-        for entry in range(starts[order[n]], starts[order[n] + _ONE]):
-            near[at], next_near[at], at = neighbours[entry], following[entry], at + _ONE
-        firsts[n + 1] = at
-    return order, firsts, near, next_near
-
-
-@subroutine
-def _ring_size(starts: IntArray, n: int) -> Index:
-    return np.uint64(starts[np.uint64(n + 1)] - starts[np.uint64(n)])
-
-
-@subroutine
-def _extrapolate(
-    now: FloatArray, before: FloatArray, order: IntArray, shares: FloatArray, n: int, ring: Lanes, onward: np.float32
-) -> None:
-    at, back = 4 * order[np.uint64(n)], np.float32(1) - onward
-    store(
-        before, at, onward * (_LAZY * load_four(now, at) + shares[np.uint64(n)] * ring) + back * load_four(before, at)
-    )
+    """Groups of WIDTH vertices that have as many neighbours, and lie in one batch. The last may repeat a vertex."""
+    count, degrees = len(starts) - 1, starts[1:] - starts[:-1]
+    last, earlier = np.full(degrees.max() + 1, -1), np.empty(count, np.int64)  # a chain of each degree
+    room = count // WIDTH + (count // _BATCH + 1) * len(last)
+    order, firsts, groups = np.empty(WIDTH * room, np.uint32), np.zeros(room + 1, np.int64), 0
+    for first in range(0, count, _BATCH):
+        for vertex in range(min(first + _BATCH, count) - 1, first - 1, -1):
+            earlier[vertex], last[degrees[vertex]] = last[degrees[vertex]], vertex
+        for degree in range(len(last)):
+            while last[degree] >= 0:
+                for lane in range(WIDTH):
+                    if last[degree] >= 0:
+                        vertex, last[degree] = last[degree], earlier[last[degree]]
+                    order[WIDTH * groups + lane] = vertex
+                firsts[groups + 1], groups = firsts[groups] + WIDTH * degree, groups + 1
+    near, next_near = np.empty(firsts[groups], np.uint32), np.empty(firsts[groups], np.uint32)
+    for group in range(groups):
+        for lane in range(WIDTH):
+            entry = np.uint64(starts[order[WIDTH * group + lane]])
+            for at in range(np.uint64(firsts[group] + lane), np.uint64(firsts[group + 1]), np.uint64(WIDTH)):
+                near[at], next_near[at], entry = neighbours[entry], following[entry], entry + _ONE
+    return order[: WIDTH * groups], firsts[: groups + 1], near, next_near
 
 
 @kernel
-def _cycle(now: FloatArray, tour: _Tour, weights: FloatArray, count: int) -> FloatArray:
-    """With `weights`, it works on the values times their weights, so that the neighbours need only be added."""
-    order, starts, neighbours, _ = tour
+def _shares(tour: _Tour, weights: FloatArray) -> FloatArray:
+    """What the sum of the neighbours counts for, in the tour's order."""
+    order, firsts, neighbours, _ = tour
     shares = np.empty(len(order), np.float32)
-    for n in range(np.uint64(len(order))):
-        total = np.float64(starts[n + _ONE] - starts[n])
+    for n in range(len(order)):
+        first, end = firsts[n // WIDTH], firsts[n // WIDTH + 1]
+        total = np.float64((end - first) // WIDTH)
         if weights.size:
             total = np.float64(0)
-            for entry in range(starts[n], starts[n + _ONE]):
-                total += weights[neighbours[entry]]
+            for at in range(np.uint64(first + n % WIDTH), np.uint64(end), np.uint64(WIDTH)):
+                total += weights[neighbours[at]]
             total /= weights[order[n]]
         shares[n] = (1 - _LAZY) / total
+    return shares
+
+
+@subroutine
+def _extrapolated(now: Lanes, before: Lanes, ring: Lanes, onward: np.float32) -> Lanes:
+    return onward * (_LAZY * now + ring) + (np.float32(1) - onward) * before
+
+
+@kernel
+def _cycle(now: FloatArray, tour: _Tour, shares: FloatArray, weights: FloatArray, count: int) -> FloatArray:
+    """With `weights`, it works on the values times their weights, so that the neighbours need only be added."""
+    order, firsts, neighbours, _ = tour
     for vertex in range(weights.size):
         store(now, 4 * vertex, load_four(now, 4 * vertex) * weights[vertex])
     before = now.copy()
     for step in range(count):
         onward = np.float32((4 * step + 2) / (2 * step + 3))
-        n = 0
-        while n < len(order):
-            first, degree = np.uint64(starts[np.uint64(n)]), _ring_size(starts, n)
-            a = b = c = d = load_four(now, 0) * 0
-            if n + 4 <= len(order) and degree == _ring_size(starts, n + 1) == _ring_size(starts, n + 2) == _ring_size(
-                starts, n + 3
-            ):
-                for entry in range(first, first + degree):  # four sums at once keep the processor busy
-                    a += load_four(now, 4 * neighbours[entry])
-                    b += load_four(now, 4 * neighbours[entry + degree])
-                    c += load_four(now, 4 * neighbours[entry + degree + degree])
-                    d += load_four(now, 4 * neighbours[entry + degree + degree + degree])
-                _extrapolate(now, before, order, shares, n, a, onward)
-                _extrapolate(now, before, order, shares, n + 1, b, onward)
-                _extrapolate(now, before, order, shares, n + 2, c, onward)
-                _extrapolate(now, before, order, shares, n + 3, d, onward)
-                n += 4
-            else:
-                for entry in range(first, first + degree):
-                    a += load_four(now, 4 * neighbours[entry])
-                _extrapolate(now, before, order, shares, n, a, onward)
-                n += 1
+        for group in range(len(firsts) - 1):
+            share = load(shares, WIDTH * group)
+            a = b = c = d = share * 0
+            for at in range(firsts[group], firsts[group + 1], WIDTH):
+                near = load_eight(now, neighbours, at, 1)
+                a, b, c, d = a + near[0], b + near[1], c + near[2], d + near[3]
+            own, old = load_eight(now, order, WIDTH * group, 1), load_eight(before, order, WIDTH * group, 1)
+            each = transposed((share, share, share, share))
+            new = (
+                _extrapolated(own[0], old[0], each[0] * a, onward),
+                _extrapolated(own[1], old[1], each[1] * b, onward),
+                _extrapolated(own[2], old[2], each[2] * c, onward),
+                _extrapolated(own[3], old[3], each[3] * d, onward),
+            )
+            store_eight(before, order, WIDTH * group, new)
         now, before = before, now
     for vertex in range(weights.size):
         store(now, 4 * vertex, load_four(now, 4 * vertex) / weights[vertex])
@@ -157,16 +151,21 @@ def _cycle(now: FloatArray, tour: _Tour, weights: FloatArray, count: int) -> Flo
 
 @kernel
 def _relaxed(points: FloatArray, tour: _Tour, lift: float) -> FloatArray:
-    (order, starts, neighbours, following), moved = tour, np.empty_like(points)
-    for n in range(np.uint64(len(order))):
-        point, first, end = load_four(points, 4 * order[n]), starts[n], starts[n + _ONE]
-        pull = normal = point * 0
-        for entry in range(np.uint64(first), np.uint64(end)):
-            edge = load_four(points, 4 * neighbours[entry]) - point
-            pull, normal = pull + edge, normal + cross_four(edge, load_four(points, 4 * following[entry]) - point)
-        pull = pull / np.int32(end - first)
-        height = across(pull * normal) / (across(normal * normal) + np.float32(1e-30))
-        store(moved, 4 * order[n], point + 0.5 * pull + np.float32(lift - 0.5) * height * normal)
+    (order, firsts, neighbours, following), moved = tour, np.empty_like(points)
+    for group in range(len(firsts) - 1):
+        x, y, z, zero = transposed(load_eight(points, order, WIDTH * group, 1))
+        pull = normal = (zero, zero, zero)
+        for at in range(firsts[group], firsts[group + 1], WIDTH):
+            one, other = (
+                transposed(load_eight(points, neighbours, at, 1)),
+                transposed(load_eight(points, following, at, 1)),
+            )
+            edge = minus(one, (x, y, z))
+            pull, normal = plus(pull, edge), plus(normal, cross(edge, minus(other, (x, y, z))))
+        pull = times(pull, 1 / ((firsts[group + 1] - firsts[group]) // WIDTH))
+        height = (lift - 0.5) * dot(pull, normal) / (dot(normal, normal) + 1e-30)
+        x, y, z = plus(plus((x, y, z), times(pull, 0.5)), times(normal, height))
+        store_eight(moved, order, WIDTH * group, transposed((x, y, z, zero)))
     return moved
 
 

@@ -12,8 +12,8 @@ from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
 from cortiflow.algorithms.numerics.sampling import box_affine, transform, transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel, thread_count
 from cortiflow.algorithms.surface.diffusion import Rings
-from cortiflow.algorithms.surface.mesh import cross, dot
 from cortiflow.algorithms.surface.quads import as_quads
+from cortiflow.algorithms.surface.vectors import cross, dot
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, Index, IntArray, spacing_of
 
 _CLOSE_MM = 2.0

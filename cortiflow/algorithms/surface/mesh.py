@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
+from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.surface.diffusion import Rings
+from cortiflow.algorithms.surface.vectors import Vector, cross, dot
 from cortiflow.algorithms.types import FloatArray, Index, IntArray
-
-Vector = tuple[float, float, float]
 
 
 @subroutine
@@ -20,16 +19,6 @@ def corners_of(faces: IntArray, face: int) -> tuple[Index, Index, Index]:
 @subroutine
 def between(points: FloatArray, start: Index, end: Index) -> Vector:
     return points[end, 0] - points[start, 0], points[end, 1] - points[start, 1], points[end, 2] - points[start, 2]
-
-
-@inline
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 def neighbour_mean(faces: IntArray) -> Any:

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from cortiflow.algorithms.numerics.kernels import inline
-from cortiflow.algorithms.numerics.lanes import Lanes, turned
-from cortiflow.algorithms.types import FloatArray
+from cortiflow.algorithms.numerics.kernels import subroutine
+from cortiflow.algorithms.numerics.lanes import Lanes, load_four, store
+from cortiflow.algorithms.numerics.shuffles import halves, joined
+from cortiflow.algorithms.types import FloatArray, IntArray
+
+# Eight points, two to each row: the first with the fifth, and so on. `transposed` gives their x, y, z and zeros.
+Eight = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 def as_quads(values: FloatArray) -> FloatArray:
@@ -22,6 +26,25 @@ def from_quads(quads: FloatArray, count: int = 3) -> FloatArray:
     return values
 
 
-@inline
-def cross_four(a: Lanes, b: Lanes) -> Lanes:
-    return turned(a * turned(b) - turned(a) * b)
+@subroutine
+def load_eight(quads: FloatArray, indices: IntArray, first: int, step: int) -> Eight:
+    """The points that `indices[first::step]` begins with."""
+    return (
+        _load_two(quads, indices, first, 4 * step),
+        _load_two(quads, indices, first + step, 4 * step),
+        _load_two(quads, indices, first + 2 * step, 4 * step),
+        _load_two(quads, indices, first + 3 * step, 4 * step),
+    )
+
+
+@subroutine
+def store_eight(quads: FloatArray, indices: IntArray, first: int, points: Eight) -> None:
+    for row in range(4):
+        low, high = halves(points[row])
+        store(quads, 4 * indices[np.uint64(first + row)], low)
+        store(quads, 4 * indices[np.uint64(first + row + 4)], high)
+
+
+@subroutine
+def _load_two(quads: FloatArray, indices: IntArray, at: int, apart: int) -> Lanes:
+    return joined(load_four(quads, 4 * indices[np.uint64(at)]), load_four(quads, 4 * indices[np.uint64(at + apart)]))

@@ -4,19 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cortiflow.algorithms.numerics.kernels import kernel
-from cortiflow.algorithms.numerics.lanes import (
-    WIDTH,
-    across,
-    bits,
-    load,
-    load_four,
-    load_pairs,
-    root,
-    store,
-    transpose_tile,
-    turned,
-    where,
-)
+from cortiflow.algorithms.numerics.lanes import WIDTH, across, bits, floor, load, root, store, where
+from cortiflow.algorithms.numerics.shuffles import halves, lanes_of, load_bytes, load_pairs, transpose_tile, transposed
+from cortiflow.algorithms.surface.quads import load_eight, store_eight
 
 SEEDS = st.integers(0, 2**32 - 1)
 SIZES = st.integers(WIDTH + 1, 200).filter(lambda size: size % WIDTH)
@@ -55,7 +45,7 @@ def shuffles(array, at, indices, out):
     here, following = load_pairs(array, indices, 1, 1)
     store(out, 0, here)
     store(out, WIDTH, following)
-    store(out, 2 * WIDTH, turned(load_four(array, at)))
+    store(out, 2 * WIDTH, halves(floor(load(array, at)))[1])
     lanes = load(array, at)
     return across(lanes), bits(lanes > 0), lanes[5]
 
@@ -68,7 +58,40 @@ def test_sums_bits_and_gathers(seed, size):
     own = array[at : at + WIDTH]
     assert total == own.reshape(2, 2, 2).sum(axis=0).sum(axis=0).sum()
     assert (positive, sixth) == (np.packbits(own > 0, bitorder="little")[0], own[5])
-    assert np.array_equal(out, np.concatenate([array[indices[1:] + 1], array[indices[1:] + 2], own[[1, 2, 0, 3]]]))
+    assert np.array_equal(out, np.concatenate([array[indices[1:] + 1], array[indices[1:] + 2], np.floor(own[4:])]))
+
+
+@kernel
+def copy_quads(quads, indices, columns, copy):
+    eight = load_eight(quads, indices, 0, 1)
+    for axis, lanes in enumerate(transposed(eight)):
+        store(columns, WIDTH * axis, lanes)
+    store_eight(copy, indices, 0, eight)
+
+
+@given(SEEDS)
+def test_eight_points_become_columns_and_go_back(seed):
+    quads, indices = values(seed, 20, 4), np.random.default_rng(seed).permutation(20)[:WIDTH]
+    copy_quads(quads, indices, columns := np.empty((4, WIDTH), np.float32), copy := np.zeros_like(quads))
+    assert np.array_equal(columns.T, quads[indices])
+    assert np.array_equal(copy, quads * np.isin(np.arange(20), indices)[:, None])
+
+
+@kernel
+def widen(words, shorts, out):
+    for row, lanes in enumerate(load_bytes(words, (0, 5, 2, 7))):
+        store(out, WIDTH * row, lanes)
+    store(out, 8 * WIDTH, load(shorts, 1))
+    store(out, 9 * WIDTH, lanes_of((out[0, 3], out[0, 2], out[0, 1], out[0, 0])))
+
+
+@given(SEEDS)
+def test_bytes_and_signed_integers_become_lanes(seed):
+    stored = np.random.default_rng(seed).integers(0, 256, (9, 8), np.uint8)
+    widen(stored.view("<u8").ravel(), shorts := stored.view(np.int16).ravel(), out := np.empty((10, WIDTH), np.float32))
+    assert np.array_equal(out[:8].T, stored[[0, 1, 5, 6, 2, 3, 7, 8]])
+    assert np.array_equal(out[8], shorts[1:9])
+    assert np.array_equal(out[9, :4], out[0, 3::-1])
 
 
 @kernel

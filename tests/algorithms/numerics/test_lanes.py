@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 
-from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.lanes import WIDTH, across, bits, floor, load, root, store, where
 from cortiflow.algorithms.numerics.shuffles import halves, lanes_of, load_bytes, load_pairs, transpose_tile, transposed
 from cortiflow.algorithms.surface.quads import load_eight, store_eight
 
+kernel = njit(error_model="numpy")  # without our cache, which would not see a change in these tests
 SEEDS = st.integers(0, 2**32 - 1)
 SIZES = st.integers(WIDTH + 1, 200).filter(lambda size: size % WIDTH)
 

@@ -7,6 +7,7 @@ import base64
 import colorsys
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -71,28 +72,30 @@ def _metadata(meta: Mapping[str, str]) -> str:
     return f"<MetaData>{''.join(entries)}</MetaData>"
 
 
-def _encoded(content: bytes) -> str:
-    return base64.b64encode(isal_zlib.compress(content, 1)).decode()
+def _encoded(content: bytes) -> bytes:
+    return base64.b64encode(isal_zlib.compress(content, 1))
 
 
 _encoded_faces = lru_cache(len(STRUCTURES))(_encoded)  # all surfaces of a hemisphere share them
 
 
-def _array(values: np.ndarray, intent: str, meta: Mapping[str, str]) -> str:
+def _array(values: np.ndarray, intent: str, meta: Mapping[str, str]) -> list[bytes]:
     kind, stored = ("FLOAT32", "<f4") if values.dtype.kind == "f" else ("INT32", "<i4")
     lengths = " ".join(f'Dim{axis}="{length}"' for axis, length in enumerate(values.shape))
     data = (_encoded_faces if intent == "TRIANGLE" else _encoded)(np.asarray(values, stored).tobytes())
-    return (
+    opening = (
         f'<DataArray Intent="NIFTI_INTENT_{intent}" DataType="NIFTI_TYPE_{kind}" ArrayIndexingOrder="RowMajorOrder" '
         f'Dimensionality="{values.ndim}" {lengths} Encoding="GZipBase64Binary" Endian="LittleEndian" '
         f'ExternalFileName="" ExternalFileOffset="0">{_metadata(meta)}{_SCANNER_SPACE * (intent == "POINTSET")}'
-        f"<Data>{data}</Data></DataArray>"
     )
+    return [opening.encode(), b"<Data>", data, b"</Data></DataArray>"]
 
 
-def _save(path: Path, hemi: str, arrays: list[str], labels: str = "") -> str:
-    path.write_bytes(
+def _save(path: Path, hemi: str, arrays: list[list[bytes]], labels: str = "") -> str:
+    opening = (
         f'<?xml version="1.0" encoding="UTF-8"?>\n<GIFTI Version="1.0" NumberOfDataArrays="{len(arrays)}">'
-        f"{_metadata(_structure(hemi))}<LabelTable>{labels}</LabelTable>{''.join(arrays)}</GIFTI>\n".encode()
+        f"{_metadata(_structure(hemi))}<LabelTable>{labels}</LabelTable>"
     )
+    with path.open("wb") as stream:
+        stream.writelines([opening.encode(), *chain(*arrays), b"</GIFTI>\n"])
     return str(path)

@@ -27,7 +27,7 @@ def pull_of_stray_fluid(pose: Pose, atlas: PlacedAtlas, codes: IntArray, densiti
 def with_even_nuclei(pose: Pose, nuclei: FloatArray) -> Pose:
     """A step towards one scale throughout them. A smooth pose would swell the caudate with the ventricle beside it."""
     box = bounding_box(nuclei > 0, 3 * _PRESSURE_MM, spacing := spacing_of(pose.affine))
-    swelling = sum(pose.slope(along[box])[axis] for axis, along in enumerate(pose.displacement))
+    swelling = pose.swelling(box)
     swelling -= np.sum(swelling * nuclei[box], dtype=float) / (nuclei[box].sum(dtype=float) + 1e-6)
     displacement = pose.displacement.copy()
     displacement[:, *box] += _BULK_MM2 * pose.slope(gaussian(swelling * nuclei[box], _PRESSURE_MM, spacing))

@@ -102,9 +102,10 @@ def fit_head(
                 assert classes
                 codes, densities = coded(), classes.for_the_pose()
                 codes *= pulling & ~(deep_white & classes.looks_grey().take(codes))  # lesions draw the caudate out
+                stray = pull_of_stray_fluid(pose, placed, codes, densities) if level is levels[0] else None
             pull = atlas.pull(pose.points, codes, densities)
-            if level is levels[0]:
-                pull[:3] += pull_of_stray_fluid(pose, placed, codes, densities)
+            if stray is not None:
+                pull[:3] += stray
             pose = with_even_nuclei(pose.stepped(pull, level._replace(caution=caution)), nuclei)
 
     entries, converged = pose.entries(atlas, used), False

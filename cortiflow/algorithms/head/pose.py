@@ -7,9 +7,9 @@ import numpy as np
 
 from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.numerics.filters import gaussian
-from cortiflow.algorithms.numerics.sampling import grid_points, resample, scaling
+from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points, resample, scaling
 from cortiflow.algorithms.registration.warp import Warp
-from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
+from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Shape, spacing_of
 
 _OVERSHOOT = 1.5  # smoothing shortens each step
 _LONGEST_STEP_MM = 1.0
@@ -50,8 +50,7 @@ class Pose:
 
     @property
     def points(self) -> FloatArray:
-        points = grid_points(np.linalg.inv(self.to_scan) @ self.affine, self.displacement.shape[1:])
-        return np.add(points, self.displacement, out=points)
+        return add_grid_points(np.linalg.inv(self.to_scan) @ self.affine, self.displacement)
 
     def entries(self, atlas: Atlas, where: BoolArray) -> IntArray:
         """The atlas at these voxels."""
@@ -60,8 +59,16 @@ class Pose:
 
     def slope(self, volume: FloatArray) -> FloatArray:
         """Along the template's axes, for each of its millimetres."""
-        to_voxels = (np.linalg.inv(self.affine) @ self.to_scan)[:3, :3].astype(np.float32)
-        return np.einsum("ia,ixyz->axyz", to_voxels, np.gradient(volume))
+        return np.einsum("ia,ixyz->axyz", self._to_voxels, np.gradient(volume))
+
+    def swelling(self, box: Box) -> FloatArray:
+        """The divergence of the displacement."""
+        in_voxels = np.einsum("ia,axyz->ixyz", self._to_voxels, self.displacement[:, *box])
+        return np.sum([np.gradient(along, axis=axis) for axis, along in enumerate(in_voxels)], axis=0)
+
+    @property
+    def _to_voxels(self) -> Affine:
+        return (np.linalg.inv(self.affine) @ self.to_scan)[:3, :3].astype(np.float32)
 
     def stepped(self, pull: FloatArray, level: Level) -> "Pose":
         """`pull` is as from `Atlas.pull`."""
@@ -69,4 +76,5 @@ class Pose:
         terms = gaussian(pull, level.step_blur_mm, spacing, 2)
         step = _OVERSHOOT * terms[:3] / (terms[3] + np.float32(level.caution * terms[3].mean(dtype=float) + 1e-12))
         step = resample(np.clip(step, -_LONGEST_STEP_MM, _LONGEST_STEP_MM), scaling(0.5), pull.shape[1:])
-        return replace(self, displacement=gaussian(self.displacement + step, level.elastic_mm, spacing))
+        step += self.displacement
+        return replace(self, displacement=gaussian(step, level.elastic_mm, spacing))

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 Lanes = Any
 WIDTH = 8
+IN_ORDER = np.arange(WIDTH, dtype=np.float32)  # each lane's own number
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 
 

@@ -8,6 +8,7 @@ from cortiflow.algorithms.numerics.shuffles import transpose_tile
 from cortiflow.algorithms.numerics.threads import in_slabs
 
 _PAD = 16
+_AT_ONCE = 4  # slices: memory is read faster in longer pieces
 
 
 @kernel
@@ -45,11 +46,15 @@ def contiguous(volume: np.ndarray, dtype: type | None = None) -> np.ndarray:
 
     def copy(start: int, stop: int) -> None:
         # Rows of 256 voxels would all fall on the same few lines of the cache, so they are padded.
-        buffer = np.empty((rows, columns + _PAD), kind)
-        flat = buffer.view(raw).ravel()
-        for index in range(start, stop):
-            buffer[:, :columns] = sources[index]
-            transpose(flat, 0, columns + _PAD, rows, columns, target, index * steps[1 - fastest], steps[fastest])
+        buffer = np.empty((rows, _AT_ONCE * columns + _PAD), kind)
+        flat, stride = buffer.view(raw).ravel(), buffer.shape[1]
+        slices = buffer[:, :-_PAD].reshape(rows, _AT_ONCE, columns).transpose(1, 0, 2)
+        for first in range(start, stop, _AT_ONCE):
+            count = min(_AT_ONCE, stop - first)
+            slices[:count] = sources[first : first + count]
+            for n in range(count):
+                to = (first + n) * steps[1 - fastest]
+                transpose(flat, n * columns, stride, rows, columns, target, to, steps[fastest])
 
     in_slabs(copy, len(sources))
     return out

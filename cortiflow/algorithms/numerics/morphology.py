@@ -5,6 +5,7 @@ import edt
 import numpy as np
 
 from cortiflow.algorithms.numerics.balls import near
+from cortiflow.algorithms.numerics.flood import flood, flood_from_edge
 from cortiflow.algorithms.numerics.separable import separable
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
@@ -74,6 +75,12 @@ def close(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
 def largest_component(mask: BoolArray, connectivity: int = 6) -> BoolArray:
     if not mask.any():
         return mask.copy()
+    if connectivity == 6:  # the middle voxel of the fullest row is mostly in it, and a flood is quicker than labels
+        few, seed = mask[::4, ::4], np.zeros(mask.shape, bool)
+        row = tuple(4 * index for index in np.unravel_index(np.count_nonzero(few, axis=2).argmax(), few.shape[:2]))
+        seed[row][np.flatnonzero(mask[row])[np.count_nonzero(mask[row]) // 2 :][:1]] = True
+        if 2 * np.count_nonzero(piece := flood(mask, seed)) > np.count_nonzero(mask):
+            return piece
     labels, count = cc3d.connected_components(np.ascontiguousarray(mask), connectivity=connectivity, return_N=True)
     if count == 1:
         return labels == 1
@@ -84,6 +91,8 @@ def largest_component(mask: BoolArray, connectivity: int = 6) -> BoolArray:
 
 def connected_to(mask: BoolArray, seeds: BoolArray, connectivity: int = 6) -> BoolArray:
     """The components of `mask` that hold a seed."""
+    if connectivity == 6:
+        return flood(mask, seeds)
     labels, count = cc3d.connected_components(np.ascontiguousarray(mask), connectivity=connectivity, return_N=True)
     seeded = np.zeros(count + 1, bool)
     seeded[labels[seeds & mask]] = True
@@ -92,8 +101,7 @@ def connected_to(mask: BoolArray, seeds: BoolArray, connectivity: int = 6) -> Bo
 
 def fill_holes(mask: BoolArray) -> BoolArray:
     """Add every cavity that has no way to the edge of the array."""
-    labels = cc3d.connected_components(np.pad(~mask, 1, constant_values=True), connectivity=6)
-    return (labels != labels[0, 0, 0])[1:-1, 1:-1, 1:-1]
+    return ~flood_from_edge(~mask)
 
 
 def fill_slices(mask: BoolArray) -> BoolArray:

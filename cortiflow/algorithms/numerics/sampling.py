@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, load, store
+from cortiflow.algorithms.numerics.lanes import IN_ORDER, WIDTH, Lanes, load, store
 from cortiflow.algorithms.numerics.shuffles import load_pairs
 from cortiflow.algorithms.numerics.threads import in_slabs
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, Shape
@@ -88,23 +88,26 @@ def _cell(position: float, length: int) -> tuple[np.uint64, np.float32]:
 @kernel
 def _rescale(start: int, stop: int, images: FloatArray, m: Affine, shape: Shape, out: FloatArray) -> None:
     """`_resample` where the axes stay parallel, so that whole rows can be blended."""
-    (count, nx, ny, nz), one = images.shape, np.uint64(1)
-    cells, shares, line = np.empty(shape[2], np.uint64), np.empty(shape[2], np.float32), np.empty(nz, np.float32)
-    for k in range(shape[2]):
+    (count, nx, ny, nz), one, width = images.shape, np.uint64(1), shape[2]
+    cells, shares, line = np.empty(width, np.uint64), np.empty(width, np.float32), np.empty(nz, np.float32)
+    rows, made_for = np.empty((ny, width), np.float32), np.full(ny, -1)  # blended along the first and the last axis
+    for k in range(width):
         cells[k], shares[k] = _cell(m[2, 2] * k + m[2, 3], nz)
-    for index in range(count):
-        for i in range(start, stop):
-            a, x = _cell(m[0, 0] * i + m[0, 3], nx)
-            for j in range(shape[1]):
-                b, y = _cell(m[1, 1] * j + m[1, 3], ny)
-                for k in range(nz):
-                    near = _between(images[index, a, b, k], images[index, a, b + one, k], y)
-                    line[k] = _between(
-                        near, _between(images[index, a + one, b, k], images[index, a + one, b + one, k], y), x
-                    )
-                row = np.uint64((i * shape[1] + j) * shape[2])
-                for k in range(np.uint64(shape[2])):
-                    out[index, row + k] = _between(line[cells[k]], line[cells[k] + one], shares[k])
+    for plane in range(count * (stop - start)):
+        index, i = plane // (stop - start), start + plane % (stop - start)
+        a, x = _cell(m[0, 0] * i + m[0, 3], nx)
+        for j in range(shape[1]):
+            b, y = _cell(m[1, 1] * j + m[1, 3], ny)
+            for row in range(b, b + np.uint64(2)):
+                if made_for[row] != plane:
+                    made_for[row] = plane
+                    for k in range(nz):
+                        line[k] = _between(images[index, a, row, k], images[index, a + one, row, k], x)
+                    for k in range(width):
+                        rows[row, k] = _between(line[cells[k]], line[cells[k] + one], shares[k])
+            to = np.uint64((i * shape[1] + j) * width)
+            for k in range(np.uint64(width)):
+                out[index, to + k] = _between(rows[b, k], rows[b + one, k], y)
 
 
 @kernel
@@ -187,27 +190,36 @@ def transform_rows(matrix: Affine, vertices: FloatArray) -> FloatArray:
     return np.ascontiguousarray(transform(matrix, vertices.T).T)
 
 
+@kernel
+def _add_grid(start: int, stop: int, m: Affine, first_plane: int, displacement: FloatArray, out: FloatArray) -> None:
+    """A `displacement` of one row stands for all."""
+    (_, _, ny, nz), flat, moves = out.shape, out.ravel(), displacement.ravel()
+    for axis in range(3):
+        for i in range(start, stop):
+            for j in range(ny):
+                origin = m[axis, 0] * np.float32(i + first_plane) + m[axis, 1] * np.float32(j) + m[axis, 3]
+                row, step = ((axis * out.shape[1] + i) * ny + j) * nz, m[axis, 2]
+                source = row if moves.size == flat.size else 0
+                for k in range(0, nz - WIDTH + 1, WIDTH):
+                    store(flat, row + k, origin + step * (load(IN_ORDER, 0) + k) + load(moves, source + k))
+                for k in range(nz - nz % WIDTH, nz):
+                    at = np.uint64(k)
+                    flat[np.uint64(row) + at] = origin + step * np.float32(k) + moves[np.uint64(source) + at]
+
+
 def grid_points(matrix: Affine, shape: Shape, first_plane: int = 0) -> FloatArray:
     """Where `matrix` takes each voxel of a grid: (3, x, y, z)."""
-    i, j, k = np.ix_(*(np.arange(length, dtype=np.float32) for length in shape))
-    i += first_plane
-    points = np.empty((3, *shape), np.float32)
-    for along, row in zip(points, matrix[:3].astype(np.float32), strict=True):
-        np.add(row[0] * i + row[1] * j + row[3], row[2] * k, out=along)
+    points, unmoved = np.empty((3, *shape), np.float32), np.zeros((1, 1, 1, shape[2]), np.float32)
+    _add_grid(0, int(shape[0]), np.array(matrix, np.float32, order="C"), first_plane, unmoved, points)
     return points
 
 
-def add_grid_points(matrix: Affine, displacement: FloatArray) -> FloatArray:
-    """Turn a displacement (3, x, y, z) into `grid_points` plus it."""
-    (nx, ny, nz), step = displacement.shape[1:], 1 + 50_000 // displacement[0, 0].size
-
-    def add(start: int, stop: int) -> None:
-        for first in range(start, stop, step):
-            count = min(step, stop - first)
-            displacement[:, first : first + count] += grid_points(matrix, (count, ny, nz), first)
-
-    in_slabs(add, nx)
-    return displacement
+def add_grid_points(matrix: Affine, displacement: FloatArray, into: FloatArray | None = None) -> FloatArray:
+    """`grid_points` plus a displacement (3, x, y, z), which may itself take the result as `into`."""
+    moves = np.ascontiguousarray(displacement, np.float32)
+    points = np.empty_like(moves) if into is None else into
+    in_slabs(_add_grid, moves.shape[1], np.array(matrix, np.float32, order="C"), 0, moves, points)
+    return points
 
 
 def within(coordinates: FloatArray, shape: Shape) -> BoolArray:

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.numerics.filters import gaussian, local_mean
-from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.morphology import close, erode, fill_slices, largest_component
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, transform, within
 from cortiflow.algorithms.numerics.threads import in_parallel
+from cortiflow.algorithms.registration.sliding import FEWEST_POINTS, correlations_at
 from cortiflow.algorithms.registration.template_head import (
     GRID_MM,
     RIM_MM,
@@ -35,7 +35,6 @@ _STARTS = 10
 _OTHER_PLACES, _ELSEWHERE_MM = 3, 30.0
 _LEVELS = ((8, 3.0, 3), (6, 2.0, 3))  # mm between points, mm of blur, poses kept
 _LARGEST_BRAIN_ML = 2400.0  # anything larger cannot be a stripped brain
-_FEWEST_POINTS = 40
 _HALF = (slice(None, None, 2),) * 3
 
 
@@ -154,59 +153,21 @@ def _detail_level(
     return _Level(detail, np.linalg.inv(affine), np.ascontiguousarray(points), expected)
 
 
-@kernel
-def _add_moments(
-    image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray, sums: tuple[FloatArray, ...]
-) -> None:
-    nx, ny, nz = image.shape
-    flat, count = image.ravel(), shifts.shape[1]
-    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = sums
-    voxels, inside, values = np.empty(count, np.uint32), np.empty(count), np.empty(count, np.float32)
-    for index in range(expected.size):  # the inner loops are short so that they vectorise
-        px, py, pz, b = points[0, index], points[1, index], points[2, index], expected[index]
-        for n in range(count):
-            x, y, z = px + shifts[0, n], py + shifts[1, n], pz + shifts[2, n]
-            in_view = (x >= 0) & (x <= nx - 1) & (y >= 0) & (y <= ny - 1) & (z >= 0) & (z <= nz - 1)
-            inside[n] = in_view
-            voxels[n] = ((np.int32(x + 0.5) * ny + np.int32(y + 0.5)) * nz + np.int32(z + 0.5)) * in_view
-        for n in range(count):
-            values[n] = flat[voxels[n]]
-        for n in range(count):
-            a = values[n]
-            sum_a[n] += inside[n] * a
-            sum_aa[n] += inside[n] * (a * a)
-            sum_ab[n] += inside[n] * (a * b)
-        for n in range(count):
-            seen[n] += inside[n]
-            sum_b[n] += inside[n] * b
-            sum_bb[n] += inside[n] * (b * b)
-
-
-def _correlations(image: FloatArray, points: FloatArray, shifts: FloatArray, expected: FloatArray) -> FloatArray:
-    """For each shift of the points: the correlation with the model, discounted for the share out of view."""
-    seen, sum_a, sum_b, sum_aa, sum_bb, sum_ab = sums = tuple(np.zeros((6, shifts.shape[1])))
-    _add_moments(image, points, shifts, expected, sums)
-    seen = np.maximum(seen, 1)
-    variances = (sum_aa - sum_a**2 / seen + 1e-4 * seen) * (sum_bb - sum_b**2 / seen + 1e-4 * seen)
-    scores = (sum_ab - sum_a * sum_b / seen) / np.sqrt(variances) * np.sqrt(seen / expected.size)
-    return np.where(seen >= _FEWEST_POINTS, scores, 0.0)
-
-
 def _search(level: _Level, affine: Affine, core: BoolArray, upright: bool) -> list[Affine]:
     """The best rigid poses, well apart, among a lattice of places in the head and a few tilts."""
     step = int(_SEARCH_STEP_MM / GRID_MM)
     lattice = np.argwhere(core)
-    places = lattice[(lattice % step == lattice[len(lattice) // 2] % step).all(axis=1)].T.astype(float, order="C")
+    places = lattice[(lattice % step == lattice[len(lattice) // 2] % step).all(axis=1)].T
 
     def scores_at(tilt: Affine) -> FloatArray:
-        return _correlations(level.image, level.to_voxels[:3, :3] @ tilt @ level.points, places, level.expected)
+        return correlations_at(level.image, level.to_voxels[:3, :3] @ tilt @ level.points, places, level.expected)
 
     turns = Rotation.from_euler("xyz", _SEARCH_DEGREES, degrees=True).as_matrix()
     if not upright:  # each of the 24 ways to lay a cube, with three pitches
         turns = [turn @ pitch for turn in Rotation.create_group("O").as_matrix() for pitch in turns[1:4]]
     tilts = [_TYPICAL_SCALE * turn for turn in turns]
     scores = np.ravel(in_parallel(scores_at, tilts))
-    centres = transform(affine, places).T
+    centres = transform(affine, places.astype(float)).T
 
     def pose(index: int) -> Affine:
         tilt, place = divmod(index, len(centres))
@@ -233,7 +194,7 @@ def _pose(parameters: FloatArray) -> Affine:
 def _descend(level: _Level, start: Affine) -> tuple[float, Affine]:
     """Maximise the correlation over the 12 parameters. Returns the score, as in the search, and the pose."""
     seen = within(transform(level.to_voxels @ start, level.points), level.image.shape)
-    if seen.sum() < _FEWEST_POINTS:
+    if seen.sum() < FEWEST_POINTS:
         return 0.0, start
     points = level.points[:, seen]
     # A linear trend across the head is bias, not anatomy: both sides lose it.

@@ -24,7 +24,8 @@ class Warp:
         """Where each voxel of a grid in the scan's space lies in the template: (3, x, y, z) in mm."""
         to_template = np.linalg.inv(self.to_scan) @ affine
         to_field = np.linalg.inv(self.displacement_affine) @ to_template
-        return add_grid_points(to_template, resample(self.displacement, to_field, shape))
+        displacement = resample(self.displacement, to_field, shape)
+        return add_grid_points(to_template, displacement, into=displacement)
 
     def into_template(self, points: FloatArray) -> FloatArray:
         """Points (3, ...) of the scan, in the template."""

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, across, load, load_four, where
+from cortiflow.algorithms.numerics.lanes import IN_ORDER, WIDTH, Lanes, across, load, load_four, store, where
 from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
 from cortiflow.algorithms.numerics.sampling import box_affine, transform, transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel, thread_count
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.quads import as_quads
 from cortiflow.algorithms.surface.vectors import cross, dot
-from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, Index, IntArray, spacing_of
+from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, Index, IntArray, Shape, spacing_of
 
 _CLOSE_MM = 2.0
 _RingArrays = tuple[IntArray, IntArray, IntArray]
@@ -116,24 +116,26 @@ def nearest_vertex_of_voxels(mask: BoolArray, affine: Affine, vertices: FloatArr
     box = bounding_box(mask, 0.0, (1.0, 1.0, 1.0))
     part, affine = np.ascontiguousarray(mask[box]), affine @ box_affine(box)
     voxels = transform_rows(np.linalg.inv(affine), vertices)
-    found = _claimed(part, voxels, np.array(spacing_of(affine)))[part.ravel()]
+    found = _claimed(part.shape, voxels, np.array(spacing_of(affine)))[part.ravel()].astype(int)
     if (far := found < 0).any():
         found[far] = nearest_vertex(transform(affine, voxels_of(part)[:, far].astype(float)).T, vertices)
     return found
 
 
 @kernel
-def _claimed(mask: BoolArray, vertices: FloatArray, spacing: FloatArray) -> IntArray:
-    found, least = np.full(mask.size, -1, np.int32), np.full(mask.size, _CLOSE_MM**2, np.float32)
-    (a, b, c), (nx, ny, nz) = _CLOSE_MM / spacing, mask.shape
+def _claimed(shape: Shape, vertices: FloatArray, spacing: FloatArray) -> FloatArray:
+    """The nearest vertex of each voxel that has one close by; else -1."""
+    (a, b, c), (nx, ny, nz) = _CLOSE_MM / spacing, shape
+    room = nx * ny * nz + WIDTH
+    found, least = np.full(room, -1, np.float32), np.full(room, _CLOSE_MM**2, np.float32)
     for vertex in range(len(vertices)):
         x, y, z = vertices[vertex, 0], vertices[vertex, 1], vertices[vertex, 2]
-        for i in range(max(int(x - a + 1), 0), min(int(x + a + 1), nx)):
-            for j in range(max(int(y - b + 1), 0), min(int(y + b + 1), ny)):
-                across = ((i - x) * spacing[0]) ** 2 + ((j - y) * spacing[1]) ** 2
-                row = (i * ny + j) * nz
-                for k in range(max(int(z - c + 1), 0), min(int(z + c + 1), nz) if across < _CLOSE_MM**2 else 0):
-                    at, gap = np.uint64(row + k), across + ((k - z) * spacing[2]) ** 2
-                    found[at] += (gap < least[at]) * (vertex - found[at])  # no processor could foresee a branch
-                    least[at] = min(least[at], gap)
-    return found
+        for k in range(max(int(z - c + 1), 0) // 4 * 4, min(int(z + c + 1), nz), WIDTH):
+            up = (load(IN_ORDER, 0) + (k - z)) * spacing[2]
+            up = where(load(IN_ORDER, 0) < nz - k, up * up, np.inf)
+            for i in range(max(int(x - a + 1), 0), min(int(x + a + 1), nx)):
+                for j in range(max(int(y - b + 1), 0), min(int(y + b + 1), ny)):
+                    at, gaps = (i * ny + j) * nz + k, up + (((i - x) * spacing[0]) ** 2 + ((j - y) * spacing[1]) ** 2)
+                    store(found, at, where(gaps < load(least, at), vertex, load(found, at)))
+                    store(least, at, min(gaps, load(least, at)))
+    return found[:-WIDTH]

@@ -3,7 +3,18 @@
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, floor, load, load_four, lowest_bit, store, where
+from cortiflow.algorithms.numerics.lanes import (
+    IN_ORDER,
+    WIDTH,
+    Lanes,
+    bits,
+    floor,
+    load,
+    load_four,
+    lowest_bit,
+    store,
+    where,
+)
 from cortiflow.algorithms.numerics.shuffles import transposed
 from cortiflow.algorithms.surface.mesh import corners_of
 from cortiflow.algorithms.surface.quads import as_quads, load_eight
@@ -13,7 +24,6 @@ from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Shape
 _NUDGE = np.array([1.3e-5, 0.7e-5, 0.0])  # keeps the rays off edges and vertices
 _RAY_X, _RAY_Y = 0.5 + np.pi * 1e-5, 0.5 + np.e * 1e-5  # the same, and the four rays of a voxel get whole coordinates
 _HELD = 64  # rays whose hits are the bits of one word
-_LANES = np.arange(WIDTH, dtype=np.float32)
 
 
 @kernel
@@ -92,16 +102,15 @@ def _add_hits(hits: int, found: FloatArray, nz: int, flat: FloatArray) -> None:
 def _cover(quads: FloatArray, faces: IntArray, shares: FloatArray) -> None:
     """As `_wind`, with four rays a voxel, and with each entry and exit divided between the two voxels it lies in.
 
-    WIDTH faces go through their rays together. `faces` is flat, and has whole groups.
+    WIDTH faces go through their rays together. `faces` is flat.
     """
     (nx, ny, nz), flat = shares.shape, shares.ravel()
     found = np.empty((4, _HELD), np.float32)  # each ray's column and voxel, and what it adds to that and the next
-    for first in range(0, len(faces), 3 * WIDTH):
-        a, b, c = (
-            _among_rays(quads, faces, first),
-            _among_rays(quads, faces, first + 1),
-            _among_rays(quads, faces, first + 2),
-        )
+    group = np.zeros(3 * WIDTH, np.uint32)
+    for first in range(0, len(faces), len(group)):
+        for n in range(3 * WIDTH):  # the last group is filled up with faces of no size
+            group[n] = faces[np.uint64(first + n)] if first + n < len(faces) else 0
+        a, b, c = _among_rays(quads, group, 0), _among_rays(quads, group, 1), _among_rays(quads, group, 2)
         (left, right), (back, front) = _rays_between(a[0], b[0], c[0], nx), _rays_between(a[1], b[1], c[1], ny)
         x, y, hits, held, going = left, back, 0, 0, bits((left < right) & (back < front))
         while going:
@@ -127,8 +136,8 @@ def _cover(quads: FloatArray, faces: IntArray, shares: FloatArray) -> None:
 
 def shares_within(vertices: FloatArray, faces: IntArray, shape: Shape) -> FloatArray:
     """The share of each voxel within a mesh whose faces look outwards. What it encloses twice counts twice."""
-    shares = np.zeros(shape, np.float32)
-    _cover(as_quads(vertices), np.pad(faces.astype(np.uint32).ravel(), (0, 3 * (-len(faces) % WIDTH))), shares)
+    shares, corners = np.zeros(shape, np.float32), np.ascontiguousarray(faces, np.int32).ravel()
+    _cover(as_quads(vertices), corners.view(np.uint32), shares)
     return shares
 
 
@@ -149,7 +158,7 @@ def _windings(vertices: FloatArray, faces: IntArray, points: FloatArray, firsts:
                     (zero + r[0], zero + r[1], r[2]),
                 )
                 signs, depths = _hits(load(points, n), load(points, room + n), a, b, c)
-                counted = (depths > load(points, 2 * room + n)) & (load(_LANES, 0) < end - n)
+                counted = (depths > load(points, 2 * room + n)) & (load(IN_ORDER, 0) < end - n)
                 store(windings, n, load(windings, n) + where(counted, signs, 0))
     return windings
 

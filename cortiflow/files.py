@@ -52,18 +52,21 @@ def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
 
 
 @contextmanager
-def all_or_none(contents: Mapping[Path, Path | bytes], each: Callable[..., Any]) -> Iterator[None]:
+def all_or_none(
+    contents: Mapping[Path, Path | bytes], each: Callable[..., Any], given_up: Container[Path] = ()
+) -> Iterator[None]:
     """Write every file under a hidden name, run the block, and only then rename them in order, which takes no space.
 
     A content is bytes, or a file to copy. `each` calls a function on items, as `map` does, but at once.
+    Files that are `given_up` afterwards need no copy where the file system has hard links.
     """
     partials = {path: _partial(path) for path in contents}
 
     def stage(path: Path) -> None:
-        if isinstance(content := contents[path], Path):
-            shutil.copyfile(content, partials[path])
-        else:
+        if not isinstance(content := contents[path], Path):
             partials[path].write_bytes(content)
+        elif not (content in given_up and _linked(content, partials[path])):
+            shutil.copyfile(content, partials[path])
         _start_flushing(partials[path])
 
     try:
@@ -75,6 +78,13 @@ def all_or_none(contents: Mapping[Path, Path | bytes], each: Callable[..., Any])
     finally:
         for partial in partials.values():
             partial.unlink(missing_ok=True)
+
+
+def _linked(source: Path, link: Path) -> bool:
+    with suppress(OSError):
+        link.hardlink_to(source)
+        return True
+    return False
 
 
 def remove_partials(folder: Path, names: Container[str]) -> None:

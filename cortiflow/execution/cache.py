@@ -48,10 +48,14 @@ def discard_unless_whole(folder: Path) -> None:
         shutil.rmtree(folder)
 
 
+def is_kept_once(cached: Path) -> bool:
+    return is_sealed(cached.parent) and cached.stat().st_size > _LARGE
+
+
 def keep_once(cached: Path, published: Path) -> None:
     """Replace a large file by a link to its published copy. If that changes or goes, the seal no longer matches."""
     with suppress(OSError):  # not every file system has links
-        if is_sealed(cached.parent) and cached.stat().st_size > _LARGE and not published.is_symlink():
+        if is_kept_once(cached) and not published.is_symlink():
             with files.replacing(cached) as link:
                 link.symlink_to(os.path.relpath(published.parent.resolve() / published.name, cached.parent.resolve()))
 

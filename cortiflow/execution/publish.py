@@ -1,6 +1,6 @@
 """Move a finished graph's results into the output folder."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -105,16 +105,24 @@ def _publish(graph: Any, scan: Scan, record: Record, earlier: Record, settings: 
         files.remove_partials(folder, {path.name for path in (*places.values(), *staged)})
     if replaced := {places[name].resolve() for name in (*written, *removed) if now[name]}:
         cache.take_back(work_folder(scan, settings), replaced)
-    with files.all_or_none(staged, in_parallel):
+    with files.all_or_none(staged, in_parallel, _movable(staged.values(), output_dir)):
         # After a kill among the renamings, either content is ours.
         either = {name: {"sha256": new[name], "before": now[name]} for name in written}
         replace(earlier, status="unfinished", run=record.run, outputs=earlier.outputs | either).save(output_dir)
         for name in removed:
             places[name].unlink(missing_ok=True)
     for name, path in output_files(record, output_dir).items():
-        record.outputs[name]["stat"] = files.status_of(path)
         if isinstance(cached := contents.get(name), Path):
             cache.keep_once(cached, path)
+        record.outputs[name]["stat"] = files.status_of(path)
+
+
+def _movable(contents: Iterable[Path | bytes], output_dir: Path) -> set[Path]:
+    """The files that the cache will only link to. One from another folder could have another group or permissions."""
+    inside = (
+        path for path in contents if isinstance(path, Path) and path.resolve().is_relative_to(output_dir.resolve())
+    )
+    return {path for path in inside if not path.is_symlink() and cache.is_kept_once(path)}
 
 
 def _subject_files(results: Mapping[Any, Any]) -> dict[str, Path]:

@@ -8,14 +8,12 @@ from nipype.interfaces.base import isdefined, traits
 
 from cortiflow.algorithms.cortex.fill import Filled, fill
 from cortiflow.algorithms.cortex.local_operator import local_operator
+from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.structures.labels import without_sides
 from cortiflow.formats import volumes
 from cortiflow.interfaces.base import Step, StepOutputSpec, input_file, output_file
-from cortiflow.interfaces.specs import (
-    FractionsInputSpec,
-    PriorsInputSpec,
-    read_atlas,
-)
+from cortiflow.interfaces.specs import FractionsInputSpec, PriorsInputSpec
+from cortiflow.template import load_atlas
 
 
 class FillInputSpec(FractionsInputSpec, PriorsInputSpec):
@@ -42,7 +40,7 @@ class Fill(Step):
         if isdefined(inputs.structures_file):
             structures = without_sides(volumes.read(inputs.structures_file, grid, labels=True))
         else:
-            structures = read_atlas(inputs, grid).likeliest
+            structures = PlacedAtlas.at(load_atlas(), volumes.read(inputs.priors_file, grid)).likeliest
         rightward_mm = volumes.read(inputs.priors_file, grid, only=0)
         filled = fill(volumes.read(inputs.fractions_file), structures, rightward_mm, grid.spacing)
         parts = (filled.hemispheres, filled.white, np.rint(255 * filled.white_fraction), filled.cortical)

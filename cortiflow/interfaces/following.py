@@ -101,7 +101,7 @@ class FollowSurfaces(Step):
             fractions = volumes.read(inputs.fractions_file, grid)
         else:
             fractions = fractions_of(starts, grid.shape)
-        evidence = read_evidence(inputs, grid, fractions, np.zeros(grid.shape, bool))
+        evidence = read_evidence(inputs, grid, fractions)
         fitted = fit_surfaces(starts, evidence, grid.voxel_mm, STEPS_FOR_A_VISIT)
         return write_surfaces(folder, measured(fitted, grid), grid) | FITTED
 

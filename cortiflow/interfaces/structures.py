@@ -126,19 +126,12 @@ class SegmentStructures(Step):
         brain = occupied_by(fractions)
         surely_brain = (fractions[GM] + fractions[WM] > 0.5) | erode(brain, _RIM_MM, grid.spacing)
         cranium = self._cranium(scan, warp, surely_brain, grid)
-        inside = (
-            volumes.regrid(
-                cranium.shares, volumes.Grid(cranium.shares.shape, cranium.affine), scan.grid, zero_outside=True
-            )
-            > 0.5
-        )
+        coarse = volumes.Grid(cranium.shares.shape, cranium.affine)
+        inside = volumes.regrid(cranium.shares, coarse, scan.grid, zero_outside=True) > 0.5
         inside |= volumes.regrid(brain, grid, scan.grid, labels=True, zero_outside=True)
         path = scan.write_like(folder / derivatives.INTRACRANIAL_MASK, inside)
         cause = f"the intracranial volume is estimated from the atlas's scaling, since {cranium.why_scaled}"
-        tables, coarse = (
-            np.stack([cranium.shares, cranium.with_skull]),
-            volumes.Grid(cranium.shares.shape, cranium.affine),
-        )
+        tables = np.stack([cranium.shares, cranium.with_skull])
         skull = (
             {}
             if cranium.why_scaled

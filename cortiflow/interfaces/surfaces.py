@@ -61,8 +61,7 @@ def _reconstruct(
     if inputs.as_published:
         return _as_published(inputs, grid, papers, folder)
     meshes = _meshes(inputs, grid, partial(method, voxel_mm=grid.voxel_mm, **own_parameters(step)))
-    structures = ~read_filled(inputs.filled_file, grid).cortical
-    evidence = read_evidence(inputs, grid, volumes.read(inputs.fractions_file), structures)
+    evidence = read_evidence(inputs, grid, volumes.read(inputs.fractions_file), inputs.filled_file)
     return write_surfaces(folder, measured(fit_surfaces(meshes, evidence, grid.voxel_mm), grid), grid) | FITTED
 
 
@@ -78,7 +77,7 @@ def _as_published(inputs: Any, grid: volumes.Grid, method: Callable[..., Boundar
 def _meshes(inputs: Any, grid: volumes.Grid, boundaries_of: Callable[[Hemisphere], Boundaries]) -> list[Sheet]:
     def one_side(half: Hemisphere) -> Sheet:
         sheet = mesh_cortex(half, boundaries_of(half), grid.voxel_mm)
-        if (sheet.white == sheet.pial).all():
+        if sheet.wall.all():
             raise ScanError("no cortex was found in one hemisphere. Check the brain mask and the tissue maps.")
         return sheet
 
@@ -93,13 +92,15 @@ def _hemispheres(inputs: Any, grid: volumes.Grid) -> list[Hemisphere]:
     return in_parallel(lambda side: hemisphere(side, fractions, filled, inner, outer), (LEFT, RIGHT))
 
 
-def read_evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, structures: BoolArray) -> Evidence:
-    """These `structures` stand in for those of a missing `structures_file`."""
+def read_evidence(inputs: Any, grid: volumes.Grid, fractions: FloatArray, filled_file: str = "") -> Evidence:
+    """Without a `structures_file`, what the `filled_file` holds to bear no cortex stands in for the structures."""
     corrected = None
     if isdefined(inputs.conformed_file) and isdefined(inputs.gain_file):
         corrected = volumes.read(inputs.conformed_file, grid) / volumes.read(inputs.gain_file, grid)
     if isdefined(inputs.structures_file):
         structures = other_structures(without_sides(volumes.read(inputs.structures_file, grid, labels=True)))
+    else:
+        structures = ~read_filled(filled_file, grid).cortical if filled_file else np.zeros(grid.shape, bool)
     return gather_evidence(corrected, fractions, structures)
 
 

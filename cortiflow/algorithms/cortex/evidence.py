@@ -8,6 +8,7 @@ from cortiflow.algorithms.numerics.morphology import dilate
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.structures.labels import Label, among
 from cortiflow.algorithms.structures.segmentation import as_t1w
+from cortiflow.algorithms.tissue.partial_volume import occupied_by
 from cortiflow.algorithms.types import GM, WM, BoolArray, Box, FloatArray, IntArray
 
 _VOXELS = (1.0, 1.0, 1.0)
@@ -38,7 +39,7 @@ def gather_evidence(corrected: FloatArray | None, fractions: FloatArray, structu
     """
     image = as_t1w(fractions) if corrected is None else corrected
     every = (slice(None, None, 2),) * 3
-    cerebrum = ~structures[every] & fractions[:, *every].any(axis=0)
+    cerebrum = ~structures[every] & occupied_by(fractions[:, *every])
     grey, white, fluid = _levels_of(image[every][cerebrum], fractions[:, *every][:, cerebrum])
     grey, fluid = grey / white, fluid / white
 

@@ -32,7 +32,7 @@ class _Surface:
 
     def __init__(self, index: int, sheet: Sheet, rings: Rings) -> None:
         self._index, self._faces, self._rings = index, sheet.faces, rings
-        self._free = (sheet.white != sheet.pial).any(axis=1)
+        self._free = ~sheet.wall
         self._start = self.points = (sheet.white, sheet.pial)[index].astype(np.float32)
         self._normals = rings.diffuse(vertex_normals(self._start, sheet.faces), _NORMALS_SMOOTHING).astype(np.float32)
         self._shifts = np.zeros(len(self.points), np.float32)

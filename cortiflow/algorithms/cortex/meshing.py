@@ -11,7 +11,7 @@ from cortiflow.algorithms.cortex.hemisphere import Boundaries, Hemisphere
 from cortiflow.algorithms.numerics.sampling import sample, transform_rows
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
-from cortiflow.algorithms.surface.mesh import neighbour_mean, vertex_normals
+from cortiflow.algorithms.surface.mesh import coincide, neighbour_mean, vertex_normals
 from cortiflow.algorithms.surface.quads import as_quads, from_quads
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
 
@@ -26,6 +26,10 @@ class Sheet:
     white: FloatArray
     pial: FloatArray
     faces: IntArray
+
+    @property
+    def wall(self) -> BoolArray:
+        return coincide(self.white, self.pial)
 
     def moved(self, affine: Affine) -> "Sheet":
         """Into other coordinates, with its faces still looking outwards."""

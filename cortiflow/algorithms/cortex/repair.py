@@ -3,7 +3,7 @@
 import numpy as np
 
 from cortiflow.algorithms.cortex.meshing import Sheet
-from cortiflow.algorithms.surface.mesh import neighbour_mean
+from cortiflow.algorithms.surface.mesh import coincide, neighbour_mean
 from cortiflow.algorithms.surface.untangling import Untangler
 from cortiflow.algorithms.surface.voxelise import encloses
 
@@ -12,13 +12,13 @@ _ROUNDS = 4
 
 def repaired(sheet: Sheet) -> Sheet:
     """A pial vertex that has sunk into the white matter joins the medial wall. Either repair can call for the other."""
-    faces, mean, wall = sheet.faces, neighbour_mean(sheet.faces), (sheet.white == sheet.pial).all(axis=1)
+    faces, mean, wall = sheet.faces, neighbour_mean(sheet.faces), sheet.wall
     white = Untangler(sheet.white, faces, mean).run()
     untangler, sunk = Untangler(np.where(wall[:, None], white, sheet.pial), faces, mean), None
     tested = white.copy()
     for _ in range(_ROUNDS):
         pial = untangler.run(refuge=white, fixed=wall, changed=sunk)
-        sunk = (pial != tested).any(axis=1)
+        sunk = ~coincide(pial, tested)
         sunk[sunk] = encloses(white, faces, pial[sunk])
         pial[sunk], wall = white[sunk], wall | sunk
         if not sunk.any():

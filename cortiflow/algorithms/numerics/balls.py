@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.types import BoolArray, IntArray, Spacing
 
 _BITS = 64
+_ONE, _LAST = np.uint64(1), np.uint64(_BITS - 1)
+_BLOCK = 1024  # words, which stay in the first-level cache
 
 
 def near(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
@@ -17,9 +20,8 @@ def near(mask: BoolArray, radius_mm: float, spacing: Spacing) -> BoolArray:
     packed.view(np.uint8)[reach_x + 1 : reach_x + 1 + nx, :ny, : -(-nz // 8)] = np.packbits(mask, 2, "little")
     source, grown = packed.ravel(), np.zeros(nx * rows * words, "<u8")
     for height in range(reach_z, -1, -1):  # the ball's tallest columns enter first, and so are lengthened most often
-        for x, y in np.argwhere(heights == height):
-            grown |= source[((x + 1) * rows + y - reach_y) * words :][: grown.size]
-        grown = _lengthened(grown) if height else grown
+        x, y = np.nonzero(heights == height)
+        _add_columns(source, ((x + 1) * rows + y - reach_y) * words, grown, height > 0)
     return np.unpackbits(grown.view(np.uint8).reshape(nx, rows, -1)[:, :ny], 2, nz, "little").view(bool)
 
 
@@ -35,8 +37,15 @@ def _half_heights(radius_mm: float, spacing: Spacing) -> IntArray:
     return (np.count_nonzero(x + y + z <= radius_mm**2, axis=2) - 1) // 2
 
 
-def _lengthened(words: np.ndarray) -> np.ndarray:
-    longer = words | words << 1 | words >> 1
-    longer[1:] |= words[:-1] >> _BITS - 1
-    longer[:-1] |= words[1:] << _BITS - 1
-    return longer
+@kernel
+def _add_columns(source: IntArray, shifts: IntArray, grown: IntArray, lengthen: bool) -> None:
+    for first in range(0, grown.size, _BLOCK):
+        block = grown[first : first + _BLOCK]
+        for shift in shifts:
+            for n in range(np.uint64(block.size)):
+                block[n] |= source[np.uint64(first + shift) + n]
+    if lengthen:
+        before = np.uint64(0)
+        for n in range(np.uint64(grown.size)):
+            word, after = grown[n], grown[n + _ONE] if n + _ONE < grown.size else np.uint64(0)
+            grown[n], before = word | word << _ONE | word >> _ONE | before >> _LAST | after << _LAST, word

@@ -14,7 +14,7 @@ from cortiflow.algorithms.numerics.eikonal import (
     wake,
     wake_rows,
 )
-from cortiflow.algorithms.numerics.kernels import inline, kernel
+from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, load, root, store, where
 from cortiflow.algorithms.types import BoolArray, FloatArray
 
@@ -29,26 +29,43 @@ def _slope(before: Lanes, value: Lanes, after: Lanes) -> tuple[Lanes, Lanes]:
     return where(behind | ahead, steepest, abs(after - before) * 0.5), behind | ahead
 
 
+@subroutine
+def _continue_plane(phi: FloatArray, i: int, padded_plane: FloatArray) -> None:
+    """The edge value continues beyond the array."""
+    nx, ny, nz = phi.shape
+    for j in range(ny + 2):
+        row, to = phi[min(max(i, 0), nx - 1), min(max(j - 1, 0), ny - 1)], padded_plane[j]
+        for k in range(np.uint64(nz)):
+            to[k + np.uint64(1)] = row[k]
+        to[0], to[nz + 1] = row[0], row[nz - 1]
+
+
 @kernel
 def _seed(
     phi: FloatArray, inside: float, outside: float, costs: FloatArray, times: FloatArray, stale: BoolArray
 ) -> None:
     """Fix each voxel beside the zero level at its distance to the plane that fits `phi` there; others at the limit."""
-    nx, ny, nz = phi.shape
-    plane = ny * nz
-    for at in range(0, phi.size, WIDTH):
-        value = load(phi, at)
-        time = where(value < 0, inside, outside)
-        if plane <= at < (nx - 1) * plane:
-            x, across_x = _slope(load(phi, at - plane), value, load(phi, at + plane))
-            y, across_y = _slope(load(phi, at - nz), value, load(phi, at + nz))
-            z, across_z = _slope(load(phi, at - 1), value, load(phi, at + 1))
-            seeds = (across_x | across_y | across_z) & (load(costs, at) < np.inf)
-            if bits(seeds):
-                time = where(seeds, min(max(abs(value) / root(x * x + y * y + z * z), 1e-4), time), time)
-                store(costs, at, where(seeds, np.inf, load(costs, at)))
-                wake(stale, at // WIDTH, bits(seeds), plane // WIDTH, nz // WIDTH)
-        store(times, at, time)
+    nx, ny, nz = times.shape
+    plane, near = ny * nz, np.zeros((3, ny, nz), np.float32)  # planes of `phi`, in turn
+    _continue_plane(phi, -1, near[0])
+    _continue_plane(phi, 0, near[1])
+    for i in range(nx):
+        if i:
+            _continue_plane(phi, i, near[(i + 1) % 3])
+        behind, here, ahead = (i + 2) % 3 * plane, i % 3 * plane, (i + 1) % 3 * plane
+        for n in range(0, plane, WIDTH):
+            value, at = load(near, here + n), i * plane + n
+            time = where(value < 0, inside, outside)
+            if bits(load(costs, at) < np.inf):
+                x, across_x = _slope(load(near, behind + n), value, load(near, ahead + n))
+                y, across_y = _slope(load(near, here + n - nz), value, load(near, here + n + nz))
+                z, across_z = _slope(load(near, here + n - 1), value, load(near, here + n + 1))
+                seeds = (across_x | across_y | across_z) & (load(costs, at) < np.inf)
+                if bits(seeds):
+                    time = where(seeds, min(max(abs(value) / root(x * x + y * y + z * z), 1e-4), time), time)
+                    store(costs, at, where(seeds, np.inf, load(costs, at)))
+                    wake(stale, at // WIDTH, bits(seeds), plane // WIDTH, nz // WIDTH)
+            store(times, at, time)
 
 
 @kernel
@@ -99,8 +116,7 @@ def signed_arrival(phi: FloatArray, inside: float, outside: float, cost: FloatAr
     phi, shape = np.ascontiguousarray(phi, np.float32), in_whole_runs(phi.shape)[0]
     costs = padded(1 if cost is None else cost, phi.shape, np.inf)
     times, stale = np.empty(shape, np.float32), np.zeros(costs.size // WIDTH, bool)
-    continued = np.pad(phi, [(1, whole - length - 1) for whole, length in zip(shape, phi.shape, strict=True)], "edge")
-    _seed(continued, float(inside), float(outside), costs, times, stale)
+    _seed(phi, float(inside), float(outside), costs, times, stale)
     _spread(times, costs, stale)
     _signed(phi, times, out := np.empty_like(phi))
     return out

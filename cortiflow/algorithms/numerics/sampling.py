@@ -137,7 +137,8 @@ def _as_stack(image: FloatArray | BoolArray) -> FloatArray:
 
 
 def _is_parallel(matrix: Affine) -> bool:
-    return not (matrix[:3, :3] * (1 - np.eye(3))).any()
+    """But for rounding."""
+    return bool(np.abs(matrix[:3, :3] * (1 - np.eye(3))).max() < 1e-9)
 
 
 def sample(image: FloatArray | BoolArray, coordinates: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
 from cortiflow.algorithms.numerics.sampling import box_affine, transform, transform_rows
 from cortiflow.algorithms.numerics.threads import in_parallel, thread_count
 from cortiflow.algorithms.surface.diffusion import Rings
+from cortiflow.algorithms.surface.mesh import coincide
 from cortiflow.algorithms.surface.quads import as_quads
 from cortiflow.algorithms.surface.vectors import cross, dot
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, Index, IntArray, Shape, spacing_of
@@ -103,7 +104,7 @@ def thickness(white: FloatArray, pial: FloatArray, faces: IntArray) -> FloatArra
 
     Only cortex is measured against: where the pial mesh comes down to the medial wall, it is near but is no pia.
     """
-    wall, distances = (white == pial).all(axis=1), np.zeros((2, len(white)))
+    wall, distances = coincide(white, pial), np.zeros((2, len(white)))
     rings = Rings(faces[~(wall[faces[:, 0]] | wall[faces[:, 1]] | wall[faces[:, 2]])], len(white))
     for distance, (points, vertices) in zip(distances, permutations(map(as_quads, (white, pial))), strict=True):
         nearest = _walk_to_nearest(points, vertices, rings.starts, rings.following)

@@ -8,7 +8,7 @@ from scipy import sparse
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.vectors import Vector, cross, dot
-from cortiflow.algorithms.types import FloatArray, Index, IntArray
+from cortiflow.algorithms.types import BoolArray, FloatArray, Index, IntArray
 
 
 @subroutine
@@ -19,6 +19,12 @@ def corners_of(faces: IntArray, face: int) -> tuple[Index, Index, Index]:
 @subroutine
 def between(points: FloatArray, start: Index, end: Index) -> Vector:
     return points[end, 0] - points[start, 0], points[end, 1] - points[start, 1], points[end, 2] - points[start, 2]
+
+
+def coincide(one: FloatArray, other: FloatArray) -> BoolArray:
+    """Which vertices of two meshes do. `all` is slow along a short last axis."""
+    same = one == other
+    return same[:, 0] & same[:, 1] & same[:, 2]
 
 
 def neighbour_mean(faces: IntArray) -> Any:

@@ -97,7 +97,7 @@ def classify_dual_front(
 def classifiable(image: FloatArray, mask: BoolArray, marked: BoolArray | None) -> BoolArray:
     """The voxels that the fits may use."""
     mask = mask if marked is None else mask & ~marked
-    if mask.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[mask], [2, 98])) == 0:
+    if mask.sum() < FEWEST_VOXELS or np.ptp(np.percentile(image[mask][::8], [2, 98])) == 0:
         raise ScanError("the brain mask is too small or too uniform to hold three tissues. Check the mask.")
     return mask
 

@@ -1,4 +1,4 @@
-"""Derive cortiflow/template/head_atlas.npz from the atlas of SAMSEG (Puonti et al. 2016).
+"""Derive cortiflow/template/head_atlas.npy.gz from the atlas of SAMSEG (Puonti et al. 2016).
 
     pip download --no-deps samseg==0.4a0
     python scripts/make_atlas.py samseg-0.4a0-*.whl
@@ -112,7 +112,8 @@ def main(wheel: str) -> None:
     points[0] -= points[0, 0]  # the midline stays
     atlas = Atlas(Atlas(own).at(np.ascontiguousarray(points), np.ones(half, bool)).reshape(*half, 2, SLOTS))
 
-    np.savez_compressed(ATLAS_FILE, entries=atlas.entries)
+    with gzip.GzipFile(ATLAS_FILE, "wb", compresslevel=6, mtime=0) as stream:
+        np.save(stream, atlas.entries)
 
 
 if __name__ == "__main__":

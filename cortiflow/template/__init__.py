@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from isal import igzip
 
 from cortiflow.algorithms.anatomy import Template
 from cortiflow.algorithms.head.atlas import Atlas
@@ -13,7 +14,7 @@ from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import CSF, GM, WM, Affine, FloatArray
 from cortiflow.template.packages import nilearn_data, read_stored
 
-ATLAS_FILE = Path(__file__).with_name("head_atlas.npz")
+ATLAS_FILE = Path(__file__).with_name("head_atlas.npy.gz")
 
 
 @cache
@@ -57,5 +58,5 @@ def load_template() -> Template:
 
 @cache
 def load_atlas() -> Atlas:
-    with np.load(ATLAS_FILE) as stored:
-        return Atlas(stored["entries"])
+    with igzip.open(ATLAS_FILE) as stream:
+        return Atlas(np.lib.format.read_array(stream))

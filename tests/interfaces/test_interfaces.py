@@ -12,7 +12,7 @@ def test_every_method_has_its_interface():
 
 def test_the_cache_key_covers_the_code_behind_an_interface_and_no_other():
     names = {path.name for path in source_files("cortiflow.interfaces.alignment")}
-    assert {"affine.py", "sampling.py", "head_atlas.npz"} <= names
+    assert {"affine.py", "sampling.py", "head_atlas.npy.gz"} <= names
     assert not {"afcm.py", "coupled.py"} & names
 
 

@@ -15,6 +15,7 @@ from cortiflow.algorithms.numerics.lanes import (
     store,
     where,
 )
+from cortiflow.algorithms.numerics.layout import transpose
 from cortiflow.algorithms.numerics.shuffles import transposed
 from cortiflow.algorithms.surface.mesh import corners_of
 from cortiflow.algorithms.surface.quads import as_quads, load_eight
@@ -128,10 +129,13 @@ def _cover(quads: FloatArray, faces: IntArray, shares: FloatArray) -> None:
                 _add_hits(hits, found, nz, flat)
                 hits = held = 0
         _add_hits(hits, found, nz, flat)
+    turned = np.empty((nz, ny), np.float32)  # the sums along the rays vectorise across them
     for i in range(nx):
+        transpose(flat, i * ny * nz, nz, ny, nz, turned.ravel(), 0, ny)
         for k in range(1, nz):
             for j in range(ny):
-                shares[i, j, k] += shares[i, j, k - 1]
+                turned[k, j] += turned[k - 1, j]
+        transpose(turned.ravel(), 0, ny, nz, ny, flat, i * ny * nz, nz)
 
 
 def shares_within(vertices: FloatArray, faces: IntArray, shape: Shape) -> FloatArray:

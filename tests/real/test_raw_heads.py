@@ -59,12 +59,13 @@ def test_each_case_gets_its_flag_and_no_other(changed):
     assert {name: sorted(codes) for name, codes in flags.items() if codes} == {
         "bias7t": ["strong_bias"],
         "coil": ["strong_bias"],
-        "defaced": ["cut_off", "misplaced_surfaces"],
+        "defaced": ["cut_off", "unexplained_region"],
         "lesions": ["many_lesions"],
         "mirrored": ["turned"],
         "overflow": ["overflow"],
         "sform": ["qform_differs"],
     }
+    assert "frontalpole" in records["defaced"].flags["unexplained_region"]
     assert "left and right" in records["mirrored"].flags["turned"]
     assert "centred" in records["zscored"].flags
     assert "stripped" in records["zscored"].steps["extract"]["action"]

@@ -5,6 +5,7 @@ import numpy as np
 
 from cortiflow.algorithms.cortex.simple_points import is_simple
 from cortiflow.algorithms.numerics.kernels import kernel
+from cortiflow.algorithms.numerics.lanes import prefetch
 from cortiflow.algorithms.numerics.morphology import dilate, erode
 from cortiflow.algorithms.numerics.threads import Task
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
@@ -51,6 +52,10 @@ def _flip_in_order(
             top -= 1
         voxel = firsts[top]
         firsts[top], state[voxel], size, arrived = (voxel != lasts[top]) * following[voxel], _WANTED, size - 1, 0
+        for near in range(9):  # the voxels come from all over the volume
+            prefetch(inside, following[voxel] + steps[3 * near + 1])
+            prefetch(state, following[voxel] + steps[3 * near + 1])
+            prefetch(priority, voxel + steps[3 * near + 1])
         if is_simple(inside, np.int64(voxel), plane, row):
             inside[voxel], state[voxel], flipped[count], count = not inside[voxel], 0, voxel, count + 1
             for n in range(steps.size):
@@ -126,9 +131,10 @@ def correct_topology(confidence: FloatArray) -> BoolArray:
 def keep_topology(before: FloatArray, after: FloatArray) -> FloatArray:
     """The level set `after`, with those changes of sign undone that would change the topology."""
     inside = np.ascontiguousarray(before < 0)
-    wanted = _interior(inside != (after < 0))
-    _Flipper(after).flip(inside, wanted, np.flatnonzero(wanted))
-    kept, held = after.copy(), np.flatnonzero(inside != (after < 0))
+    changed = inside != (after < 0)
+    wanted = _interior(changed)
+    changed.put(_Flipper(after).flip(inside, wanted, np.flatnonzero(wanted)), False)
+    kept, held = after.copy(), np.flatnonzero(changed)
     kept.flat[held] = np.where(inside.flat[held], -_HELD, _HELD)
     return kept
 

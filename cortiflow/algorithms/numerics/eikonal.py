@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from cortiflow.algorithms.numerics.kernels import inline, subroutine
-from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, root, where
-from cortiflow.algorithms.types import BoolArray, Box, IntArray, Shape
+from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, lowest_bit, root, where
+from cortiflow.algorithms.types import Box, IntArray, Shape
+
+_BITS = 64
+Changes = tuple[int, int]  # the bits of a row's runs that have changed, and of those that touch a changed voxel
 
 
 def in_whole_runs(shape: Shape) -> tuple[Shape, Box]:
@@ -45,25 +48,38 @@ def row_of_sweep(i: int, j: int, sweep: int, nx: int, ny: int) -> int:
 
 
 @subroutine
-def take_stale(stale: BoolArray, row: int, runs: IntArray) -> int:
-    """List the runs of a row that need an update, and return their number."""
-    count = 0
-    for run in range(np.uint64(row * runs.size), np.uint64((row + 1) * runs.size)):
-        runs[np.uint64(count)] = run
-        count += stale[run]
-        stale[run] = False
+def runs_a_bit(nz: int) -> int:
+    """As a power of two. Each row has one word, whose bits say which of its runs need an update."""
+    power = 0
+    while nz > WIDTH * _BITS << power:
+        power += 1
+    return power
+
+
+@subroutine
+def take_stale(stale: IntArray, row: int, power: int, places: IntArray) -> int:
+    """List where in their row these runs are, and return their number."""
+    word, stale[np.uint64(row)], count = stale[np.uint64(row)], 0, 0
+    while word:
+        first, word = lowest_bit(word) << power, word & word - 1
+        places[np.uint64(count)], count = first, count + 1
+        if power:
+            for place in range(first + 1, min(first + (1 << power), len(places))):
+                places[count], count = place, count + 1
     return count
 
 
 @subroutine
-def wake(stale: BoolArray, run: int, changed: int, plane: int, row: int) -> None:
-    """Mark the runs beside the lanes that have `changed`, one bit each. The strides are in runs."""
-    stale[np.uint64(run - 1)] |= changed & 1 != 0
-    stale[np.uint64(run + 1)] |= changed >> WIDTH - 1 != 0
-    for near in (run, run - row, run + row, run - plane, run + plane):
-        stale[np.uint64(near)] |= changed != 0
+def noted(changes: Changes, place: int, changed: int, power: int) -> Changes:
+    """With the run at this `place` too, whose lanes have `changed`, one bit each."""
+    before, after = (changed & 1) << (max(place - 1, 0) >> power), changed >> WIDTH - 1 << (place + 1 >> power) % _BITS
+    return changes[0] | int(changed != 0) << (place >> power), changes[1] | before | after
 
 
 @subroutine
-def wake_rows(rows: BoolArray, row: int, ny: int) -> None:
-    rows[row] = rows[row - 1] = rows[row + 1] = rows[row - ny] = rows[row + ny] = True
+def wake(stale: IntArray, row: int, ny: int, changes: Changes) -> None:
+    stale[np.uint64(row)] |= changes[0] | changes[1]
+    stale[np.uint64(row - 1)] |= changes[0]
+    stale[np.uint64(row + 1)] |= changes[0]
+    stale[np.uint64(row - ny)] |= changes[0]
+    stale[np.uint64(row + ny)] |= changes[0]

@@ -8,15 +8,16 @@ import numpy as np
 from cortiflow.algorithms.numerics.eikonal import (
     eikonal_update,
     in_whole_runs,
+    noted,
     padded,
     row_of_sweep,
+    runs_a_bit,
     take_stale,
     wake,
-    wake_rows,
 )
 from cortiflow.algorithms.numerics.kernels import inline, kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, load, root, store, where
-from cortiflow.algorithms.types import BoolArray, FloatArray
+from cortiflow.algorithms.types import FloatArray, IntArray
 
 _SETTLED = 0.01  # a smaller change does not wake the neighbours
 
@@ -42,60 +43,61 @@ def _continue_plane(phi: FloatArray, i: int, padded_plane: FloatArray) -> None:
 
 @kernel
 def _seed(
-    phi: FloatArray, inside: float, outside: float, costs: FloatArray, times: FloatArray, stale: BoolArray
+    phi: FloatArray, inside: float, outside: float, costs: FloatArray, times: FloatArray, stale: IntArray
 ) -> None:
     """Fix each voxel beside the zero level at its distance to the plane that fits `phi` there; others at the limit."""
     nx, ny, nz = times.shape
-    plane, near = ny * nz, np.zeros((3, ny, nz), np.float32)  # planes of `phi`, in turn
+    plane, power, near = ny * nz, runs_a_bit(nz), np.zeros((3, ny, nz), np.float32)  # planes of `phi`, in turn
     _continue_plane(phi, -1, near[0])
     _continue_plane(phi, 0, near[1])
     for i in range(nx):
         if i:
             _continue_plane(phi, i, near[(i + 1) % 3])
         behind, here, ahead = (i + 2) % 3 * plane, i % 3 * plane, (i + 1) % 3 * plane
-        for n in range(0, plane, WIDTH):
-            value, at = load(near, here + n), i * plane + n
-            time = where(value < 0, inside, outside)
-            if bits(load(costs, at) < np.inf):
-                x, across_x = _slope(load(near, behind + n), value, load(near, ahead + n))
-                y, across_y = _slope(load(near, here + n - nz), value, load(near, here + n + nz))
-                z, across_z = _slope(load(near, here + n - 1), value, load(near, here + n + 1))
-                seeds = (across_x | across_y | across_z) & (load(costs, at) < np.inf)
-                if bits(seeds):
-                    time = where(seeds, min(max(abs(value) / root(x * x + y * y + z * z), 1e-4), time), time)
-                    store(costs, at, where(seeds, np.inf, load(costs, at)))
-                    wake(stale, at // WIDTH, bits(seeds), plane // WIDTH, nz // WIDTH)
-            store(times, at, time)
+        for j in range(ny):
+            changes = (0, 0)
+            for place in range(nz // WIDTH):
+                n = j * nz + place * WIDTH
+                value, at = load(near, here + n), i * plane + n
+                time = where(value < 0, inside, outside)
+                if 0 < i < nx - 1 and 0 < j < ny - 1:
+                    x, across_x = _slope(load(near, behind + n), value, load(near, ahead + n))
+                    y, across_y = _slope(load(near, here + n - nz), value, load(near, here + n + nz))
+                    z, across_z = _slope(load(near, here + n - 1), value, load(near, here + n + 1))
+                    seeds = (across_x | across_y | across_z) & (load(costs, at) < np.inf)
+                    if bits(seeds):
+                        time = where(seeds, min(max(abs(value) / root(x * x + y * y + z * z), 1e-4), time), time)
+                        store(costs, at, where(seeds, np.inf, load(costs, at)))
+                        changes = noted(changes, place, bits(seeds), power)
+                store(times, at, time)
+            if changes[0]:
+                wake(stale, i * ny + j, ny, changes)
 
 
 @kernel
-def _spread(times: FloatArray, costs: FloatArray, stale: BoolArray) -> None:
+def _spread(times: FloatArray, costs: FloatArray, stale: IntArray) -> None:
     nx, ny, nz = times.shape
-    plane, rows = ny * nz, np.ones(nx * ny, np.bool_)
-    runs, found = np.empty(nz // WIDTH, np.int64), np.empty(nz, np.float32)
+    plane, power, places, found = ny * nz, runs_a_bit(nz), np.empty(nz // WIDTH, np.int64), np.empty(nz, np.float32)
     sweep, moving = 0, True
     while moving:
         sweep, moving = sweep + 1, False
         for i in range(1, nx - 1):
             for j in range(1, ny - 1):
                 row = row_of_sweep(i, j, sweep, nx, ny)
-                if not rows[row]:
-                    continue
-                rows[row], count, changes = False, take_stale(stale, row, runs), 0
+                count, changes = take_stale(stale, row, power, places), (0, 0)
                 for n in range(count):  # storing a run at once would make the next one wait for it
-                    at = runs[n] * WIDTH
+                    at = row * nz + places[n] * WIDTH
                     a = min(load(times, at - plane), load(times, at + plane))
                     b = min(load(times, at - nz), load(times, at + nz))
                     c = min(load(times, at - 1), load(times, at + 1))
                     store(found, n * WIDTH, eikonal_update(a, b, c, load(costs, at)))
                 for n in range(count):
-                    time, before = load(found, n * WIDTH), load(times, runs[n] * WIDTH)
-                    store(times, runs[n] * WIDTH, min(time, before))
-                    changed = bits(time < before - _SETTLED)
-                    wake(stale, runs[n], changed, plane // WIDTH, nz // WIDTH)
-                    changes |= changed
-                if changes:
-                    wake_rows(rows, row, ny)
+                    at = row * nz + places[n] * WIDTH
+                    time, before = load(found, n * WIDTH), load(times, at)
+                    store(times, at, min(time, before))
+                    changes = noted(changes, places[n], bits(time < before - _SETTLED), power)
+                if changes[0]:
+                    wake(stale, row, ny, changes)
                     moving = True
 
 
@@ -115,7 +117,7 @@ def signed_arrival(phi: FloatArray, inside: float, outside: float, cost: FloatAr
     """
     phi, shape = np.ascontiguousarray(phi, np.float32), in_whole_runs(phi.shape)[0]
     costs = padded(1 if cost is None else cost, phi.shape, np.inf)
-    times, stale = np.empty(shape, np.float32), np.zeros(costs.size // WIDTH, bool)
+    times, stale = np.empty(shape, np.float32), np.zeros(shape[0] * shape[1], np.int64)
     _seed(phi, float(inside), float(outside), costs, times, stale)
     _spread(times, costs, stale)
     _signed(phi, times, out := np.empty_like(phi))

@@ -5,11 +5,12 @@ import numpy as np
 from cortiflow.algorithms.numerics.eikonal import (
     eikonal_update,
     in_whole_runs,
+    noted,
     padded,
     row_of_sweep,
+    runs_a_bit,
     take_stale,
     wake,
-    wake_rows,
 )
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, bits, load, store, where
@@ -44,27 +45,27 @@ def _fronts_in_runs(labels: IntArray) -> tuple[IntArray, BoolArray]:
 
 
 @kernel
-def _compete(
-    times: FloatArray, labels: IntArray, costs: FloatArray, fronts: IntArray, stale: BoolArray, present: IntArray
-) -> None:
+def _compete(times: FloatArray, labels: IntArray, costs: FloatArray, fronts: IntArray, present: IntArray) -> None:
     nx, ny, nz = times.shape
-    plane, rows = ny * nz, np.ones(nx * ny, np.bool_)
-    runs, found = np.empty(nz // WIDTH, np.int64), np.empty(2 * nz, np.float32)
+    plane, power, stale = ny * nz, runs_a_bit(nz), np.zeros(nx * ny, np.int64)
+    places, found = np.empty(nz // WIDTH, np.int64), np.empty(2 * nz, np.float32)
+    for row in range(nx * ny):
+        for place in range(len(places)):
+            stale[row] |= int(bits(load(costs, row * nz + place * WIDTH) < np.inf) != 0) << (place >> power)
     sweep, moving = 0, True
     while moving:
         sweep, moving = sweep + 1, False
         for i in range(1, nx - 1):
             for j in range(1, ny - 1):
                 row = row_of_sweep(i, j, sweep, nx, ny)
-                if not rows[row]:
-                    continue
-                rows[row], count, changes = False, take_stale(stale, row, runs), 0
+                count, changes = take_stale(stale, row, power, places), (0, 0)
                 for n in range(count):
-                    at = runs[n] * WIDTH
+                    run = row * len(places) + places[n]
+                    at = run * WIDTH
                     best, winner = load(times, at), load(labels, at)
-                    near = present[runs[n]]
+                    near = present[run]
                     for step in (1, nz // WIDTH, plane // WIDTH):
-                        near |= present[runs[n] - step] | present[runs[n] + step]
+                        near |= present[run - step] | present[run + step]
                     for label in fronts:
                         if not near & _bit(label):
                             continue
@@ -74,18 +75,17 @@ def _compete(
                             time = eikonal_update(a, b, c, load(costs, (min(label, len(costs)) - 1) * times.size + at))
                             wins = time < _EARLIER * best
                             best, winner = where(wins, time, best), where(wins, label, winner)
-                            present[runs[n]] |= _bit(label) if bits(wins) else 0
+                            present[run] |= _bit(label) if bits(wins) else 0
                     store(found, n * WIDTH, best)
                     store(found, nz + n * WIDTH, winner)
                 for n in range(count):
-                    at = runs[n] * WIDTH
+                    at = row * nz + places[n] * WIDTH
                     changed = bits(load(found, n * WIDTH) < load(times, at))
                     store(times, at, load(found, n * WIDTH))
                     store(labels, at, load(found, nz + n * WIDTH))
-                    wake(stale, runs[n], changed, plane // WIDTH, nz // WIDTH)
-                    changes |= changed
-                if changes:
-                    wake_rows(rows, row, ny)
+                    changes = noted(changes, places[n], changed, power)
+                if changes[0]:
+                    wake(stale, row, ny, changes)
                     moving = True
 
 
@@ -95,9 +95,9 @@ def competing_fronts(seeds: IntArray, active: BoolArray, costs: FloatArray) -> I
     Fronts start from the labels (1, 2, ...) of `seeds` outside the active region. `costs` is the
     time a voxel takes to cross: (labels, x, y, z), or (1, x, y, z) if it is the same for all.
     """
-    labels, region = padded(seeds * ~active, seeds.shape, 0, np.uint8), padded(active, seeds.shape, False, bool)
+    labels = padded(seeds * ~active, seeds.shape, 0, np.uint8)
     times, slowed = (labels == 0) * np.float32(_FAR), padded(np.where(active, costs, np.inf), seeds.shape, np.inf)
     present, seen = _fronts_in_runs(labels)
     fronts = np.flatnonzero(seen[1:]) + 1
-    _compete(times, labels, slowed, fronts, region.view(f"u{WIDTH}").ravel() > 0, present)
+    _compete(times, labels, slowed, fronts, present)
     return labels[in_whole_runs(seeds.shape)[1]]

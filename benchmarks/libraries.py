@@ -4,6 +4,7 @@ import timeit
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import cc3d
 import edt
 import numpy as np
 from measure import print_table
@@ -11,7 +12,7 @@ from nibabel.gifti import GiftiDataArray, GiftiImage
 from scipy import ndimage
 
 from cortiflow.algorithms.numerics.filters import gaussian
-from cortiflow.algorithms.numerics.morphology import dilate
+from cortiflow.algorithms.numerics.morphology import dilate, fill_holes
 from cortiflow.algorithms.numerics.sampling import resample, scaling
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.formats.gifti import write_surface
@@ -24,6 +25,7 @@ def main(folder: Path) -> None:
         np.pad(gaussian(volume[:90, :90, :90] - 0.5, 2.0, (1.0, 1.0, 1.0)), 1, constant_values=1)
     )
     mask = volume > 0.999
+    pitted = dilate(mask, 6.0, (1.0, 1.0, 1.0))
     mesh = GiftiImage(darrays=[GiftiDataArray(vertices.astype(np.float32)), GiftiDataArray(faces.astype(np.int32))])
     rivals = {
         "Gaussian of a head-sized volume (SciPy)": (
@@ -37,6 +39,10 @@ def main(folder: Path) -> None:
         "dilation of a mask of that size by 6 mm (edt)": (
             lambda: dilate(mask, 6.0, (1.0, 1.0, 1.0)),
             lambda: edt.edtsq(~mask) <= 36,
+        ),
+        "filling the holes of that dilated mask (cc3d)": (
+            lambda: fill_holes(pitted),
+            lambda: cc3d.connected_components(np.pad(~pitted, 1, constant_values=True), connectivity=6) != 1,
         ),
         f"GIFTI of {len(vertices):,} vertices (NiBabel)": (
             lambda: write_surface(folder / "ours.gii", "L", "white", vertices, faces),

@@ -143,6 +143,16 @@ def stream_difference(joint, separate):
     return np.mean([one.measures["thickness_mm"] - other.measures["thickness_mm"] for one, other in pairs])
 
 
+def listed_rescans(run, *numbers):
+    """The mean absolute difference between two sessions of these structures' volumes in the records, in %."""
+    pairs = [(run.records[name.replace("ses-2", "ses-1")], own) for name, own in run.records.items() if "ses-2" in name]
+    first, second = (
+        np.array([row["volume_ml"] for each in session for row in each.structures if row["index"] in numbers])
+        for session in zip(*pairs, strict=True)
+    )
+    return 200 * np.mean(np.abs(first - second) / (first + second))
+
+
 def volume_change(run, case, *numbers):
     """Of these structures together, in % of the plain head's."""
     plain, changed = (

@@ -100,7 +100,7 @@ def published_tissue(study):
 
 
 def published_cortex(study):
-    scores, chen, pictures = _sweep(study), CHEN[BRAINWEB].split(" / "), ["pictures only"] * 2
+    scores, chen, pictures = _sweep(study), CHEN[BRAINWEB], ["pictures only"] * 2
     rows = (
         ("Chen's chain: `watershed afcm level-set`", "chen-published", chen),
         ("`level-set` as published, on our tissue maps", "level-set-published", chen),
@@ -125,7 +125,7 @@ def cortex_on_phantoms(study):
             f"`{method}`",
             f"`{name}`",
             *_cells(scores.loc[method, "ribbon", name], "fp_of_result"),
-            *(CHEN[name].split(" / ") if method == "level-set" else ["none given"] * 2),
+            *(CHEN[name] if method == "level-set" else ["none given"] * 2),
         ]
         for method in PAPERS_CORTEX
         for name in names

@@ -30,12 +30,12 @@ ATROPOS = {
 }
 ATROPOS_IBSR = ["N4 + Atropos", "0.831", "0.766"]
 LI_JACCARD = ["Li et al. 2006", "0.883", "0.898", "0.914", ""]
-CHEN = {
-    "n3rf0": "98.9 / 1.6",
-    "n7rf0": "96.7 / 5.5",
-    "n0rf20": "97.5 / 2.1",
-    "n0rf40": "93.5 / 4.9",
-    "n3rf20": "96.1 / 3.7",
+CHEN = {  # TP and FP
+    "n3rf0": ("98.9", "1.6"),
+    "n7rf0": ("96.7", "5.5"),
+    "n0rf20": ("97.5", "2.1"),
+    "n0rf40": ("93.5", "4.9"),
+    "n3rf20": ("96.1", "3.7"),
 }
 SAMSEG = {
     "aomic1": (0.867, 0.846, 0.710, 0.910),
@@ -219,7 +219,7 @@ def chen(study):
         for method in runs:
             own = scores.loc[method, "ribbon", name]
             rows.append([f"`{name}`", method, f"{own.tp:.1f}", f"{own.fp_of_result:.1f}", f"{own.dice:.3f}"])
-        rows.append([f"`{name}`", "Chen 2007, on his own images", *theirs.split(" / "), ""])
+        rows.append([f"`{name}`", "Chen 2007, on his own images", *theirs, ""])
     return rows
 
 
@@ -348,6 +348,8 @@ def rescans(study):
         ]
         for name, title in columns.items()
     ]
+    listed = (f"{figures.listed_rescans(run, 17, 53):.2f}" for run in (study.experts, study.joint))
+    rows.append(["hippocampi in the table of volumes, %", *listed])
     apart = figures.stream_difference(study.joint, study.experts)
     return [*rows, ["mean thickness less that of a separate run, mm", "", f"{apart:+.3f}"]]
 

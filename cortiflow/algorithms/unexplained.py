@@ -3,7 +3,7 @@
 Each cause has a map from 0 to 1, averaged over some millimetres, and a limit that ageing and atrophy stay under.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cortiflow.algorithms.head.atlas import Atlas
 from cortiflow.algorithms.head.placed import PlacedAtlas
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import close, connected_to, dilate
-from cortiflow.algorithms.numerics.sampling import grid_points, sample
+from cortiflow.algorithms.numerics.sampling import grid_points, sample, scaling
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Spacing, spacing_of
@@ -52,8 +52,8 @@ class Patch:
 def departures(brain: Brain, warp: Warp, atlas: Atlas) -> dict[str, FloatArray]:
     """By cause, as a share of its limit."""
     spacing, shape = spacing_of(brain.affine), brain.image.shape
-    stiff = gaussian(warp.displacement, _STIFFNESS_MM, spacing_of(warp.displacement_affine))
-    points = replace(warp, displacement=stiff).template_points(brain.affine, shape)
+    stiff = gaussian(warp.displacement, _STIFFNESS_MM, spacing_of(warp.displacement_affine), 2)
+    points = Warp(warp.to_scan, stiff, warp.displacement_affine @ scaling(2.0)).template_points(brain.affine, shape)
     placed = PlacedAtlas.near(atlas, points)
     cortex, white = placed.prior(Label.CORTEX), placed.prior(Label.WHITE, Label.CAPSULE, Label.LESION)
     expected, bright = cortex + white > _SURE, brain.image > _TISSUE * np.median(brain.image[brain.ribbon])

@@ -132,6 +132,7 @@ def test_large_results_are_stored_once_and_a_changed_or_lost_one_never_reaches_t
     study, name = shutil.copytree(finished_study, tmp_path / "moved", symlinks=True), "desc-preproc_T1w.nii.gz"
     (cached,), published = (study / "out/.work").rglob(name), study / f"out/sub-demo/anat/sub-demo_{name}"
     assert cached.resolve() == published
+    assert (finished_study / published.relative_to(study)).stat().st_nlink == 1
     published.write_bytes(b"a user's own")
     assert rerun(study) == {"export_tissue"}
     assert (published.read_bytes(), cached.is_symlink()) == (b"a user's own", False)

@@ -195,6 +195,11 @@ def test_the_hippocampi_of_sessions_together(joint, most):
     assert joint.retest.hippo_pct["1018"] <= most
 
 
+@pytest.mark.thorough
+def test_sessions_together_steady_the_listed_hippocampi(joint):
+    assert figures.listed_rescans(joint, 17, 53) <= 1.0  # 0.6 beyond today's; separate runs give 1.8
+
+
 @pytest.fixture(scope="module")
 def warped(joint, module_path):
     return atrophy.thinned_session(joint, "1018", module_path / "warped")

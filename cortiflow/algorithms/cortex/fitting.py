@@ -33,25 +33,26 @@ class _Surface:
     def __init__(self, index: int, sheet: Sheet, rings: Rings) -> None:
         self._index, self._faces, self._rings = index, sheet.faces, rings
         self._free = ~sheet.wall
-        self._start = self.points = (sheet.white, sheet.pial)[index].astype(np.float32)
-        self._normals = rings.diffuse(vertex_normals(self._start, sheet.faces), _NORMALS_SMOOTHING).astype(np.float32)
-        self._shifts = np.zeros(len(self.points), np.float32)
+        vertices = (sheet.white, sheet.pial)[index]
+        normals = rings.diffuse(vertex_normals(vertices, sheet.faces), _NORMALS_SMOOTHING)
+        self._start, self._normals = (np.array(each.T, np.float32, order="C") for each in (vertices, normals))
+        self.points, self._shifts = self._start, np.zeros(len(vertices), np.float32)  # points are (3, n)
         self._last_step = np.zeros_like(self._shifts)
 
     def shares(self, shape: Shape) -> FloatArray:
-        return shares_within(self.points, self._faces, shape)
+        return shares_within(self.points.T, self._faces, shape)
 
     def step(self, prediction: Prediction, pull: FloatArray, noise: float, reach: float) -> None:
         """`pull` is the blurred residual. An edge that is off by d leaves d / sqrt(4 pi variance) of its step there."""
         contrast = prediction.contrast(self._index, self.points)
-        wanted = np.clip(sample(pull, self.points.T) / contrast, -_STEEPEST, _STEEPEST)
+        wanted = np.clip(sample(pull, self.points) / contrast, -_STEEPEST, _STEEPEST)
         gain = np.sqrt(4 * np.pi * (prediction.variances.mean() + _OWN_VARIANCE))
         shifts = self._shifts + np.float32(gain) * wanted + _MOMENTUM * self._last_step
         shifts += min(noise / _NOISY, 1.0) * (self._rings.diffuse(shifts, _SMOOTHING[self._index]) - shifts)
         shifts = np.clip(shifts, -reach, reach).astype(np.float32)
         shifts *= self._free
         self._shifts, self._last_step = shifts, shifts - self._shifts
-        self.points = self._start + shifts[:, None] * self._normals
+        self.points = self._start + shifts * self._normals
 
 
 def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float, steps: int = _STEPS) -> list[Sheet]:
@@ -66,7 +67,7 @@ def fit_surfaces(sheets: Sequence[Sheet], evidence: Evidence, voxel_mm: float, s
     box = tuple(slice(max(int(along.min()) - _MARGIN, 0), int(along.max()) + _MARGIN) for along in pial.T)
     corner = [part.start for part in box]
     fitted = _fitted(Sheet(white - corner, pial - corner, faces), evidence.cropped(box), voxel_mm, steps)
-    whites, pials = (np.split(points.astype(float) + corner, firsts[1:]) for points in fitted)
+    whites, pials = (np.split(points.astype(float, order="C") + corner, firsts[1:]) for points in fitted)
     return [Sheet(whites[index], pials[index], sheet.faces) for index, sheet in enumerate(sheets)]
 
 
@@ -85,7 +86,7 @@ def _fitted(start: Sheet, evidence: Evidence, voxel_mm: float, steps: int) -> li
         prediction.fit_blur(white, pial, residual)
         pull, noise = prediction.blurred(residual), prediction.noise(residual)
         in_parallel(methodcaller("step", prediction, pull, noise, _REACH_MM / voxel_mm), surfaces)
-    return [surface.points for surface in surfaces]
+    return [surface.points.T for surface in surfaces]
 
 
 def fractions_of(sheets: Sequence[Sheet], shape: Shape) -> FloatArray:

@@ -61,7 +61,7 @@ class Prediction:
 
     def contrast(self, surface: int, points: FloatArray) -> FloatArray:
         """The step in brightness across the white (0) or the pial surface (1), and at least half the usual one."""
-        local = sample(self._levels[surface] - self._levels[surface + 1], points.T / np.float32(_CELL))
+        local = sample(self._levels[surface] - self._levels[surface + 1], points / np.float32(_CELL))
         return np.maximum(local, np.float32(self._usual[surface] - self._usual[surface + 1]) / 2)
 
     def residual(self, white: FloatArray, pial: FloatArray) -> FloatArray:

@@ -52,10 +52,10 @@ def _flip_in_order(
             top -= 1
         voxel = firsts[top]
         firsts[top], state[voxel], size, arrived = (voxel != lasts[top]) * following[voxel], _WANTED, size - 1, 0
-        for near in range(9):  # the voxels come from all over the volume
-            prefetch(inside, following[voxel] + steps[3 * near + 1])
-            prefetch(state, following[voxel] + steps[3 * near + 1])
-            prefetch(priority, voxel + steps[3 * near + 1])
+        for line in range(9):  # the voxels come from all over the volume
+            prefetch(inside, following[voxel] + steps[3 * line + 1])
+            prefetch(state, following[voxel] + steps[3 * line + 1])
+            prefetch(priority, voxel + steps[3 * line + 1])
         if is_simple(inside, np.int64(voxel), plane, row):
             inside[voxel], state[voxel], flipped[count], count = not inside[voxel], 0, voxel, count + 1
             for n in range(steps.size):

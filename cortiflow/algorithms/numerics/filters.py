@@ -50,4 +50,5 @@ def local_mean(image: FloatArray, mask: BoolArray, sigma_mm: float, spacing: Spa
     overall = np.float32(1e-4 * np.mean(image[mask], dtype=np.float64))
     total = gaussian(image[every] * mask[every], sigma_mm, coarse) + overall
     weight = gaussian(mask[every], sigma_mm, coarse) + np.float32(1e-4)
-    return resample(total / weight, scaling(1 / step), image.shape)
+    total /= weight
+    return total if step == 1 else resample(total, scaling(1 / step), image.shape)

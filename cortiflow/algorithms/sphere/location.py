@@ -16,9 +16,9 @@ _LONGEST_WALK = 200  # faces; only a folded mesh can lead a walk in circles
 def on_sphere(points: FloatArray) -> FloatArray:
     unit = np.empty_like(points)
     for index in range(len(points)):
-        length = np.sqrt(dot(_row(points, index), _row(points, index))) + 1e-30
+        scale = 1 / (np.sqrt(dot(_row(points, index), _row(points, index))) + 1e-30)
         for axis in range(3):
-            unit[index, axis] = points[index, axis] / length
+            unit[index, axis] = points[index, axis] * scale
     return unit
 
 

@@ -87,3 +87,13 @@ def test_sweeps_get_the_times_of_fast_marching():
     times = np.abs(signed_arrival(phi, 50, 50, cost))
     assert times.max() > 8
     assert times == pytest.approx(marched(times.astype(float), beside, cost), abs=0.01)
+
+
+@pytest.mark.parametrize("length", [510, 511, 1100])
+def test_fronts_cross_rows_of_more_runs_than_a_word_has_bits(length):
+    along = np.broadcast_to(np.arange(length, dtype=np.float32), (3, 4, length))
+    for middle in (20.3, length - 20.3):
+        assert signed_arrival(along - middle, 2000, 2000) == pytest.approx(along - middle, abs=0.02)
+    seeds = np.uint8(1) * (along == 0) + np.uint8(2) * (along == 2 * (length // 2) - 1)
+    labels = competing_fronts(seeds, seeds == 0, np.ones((1, *seeds.shape), np.float32))
+    assert np.array_equal(labels, 1 + (along >= length // 2))

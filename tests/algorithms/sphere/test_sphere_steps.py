@@ -69,6 +69,15 @@ def test_registration_undoes_a_turn_and_the_parcels_come_back():
     assert np.mean(parcels == STANDARD.parcels) > 0.9
 
 
+def test_cortex_on_the_standards_wall_takes_the_nearest_region_whatever_its_folds():
+    wall, all_cortex = STANDARD.parcels == 0, np.ones(len(UNIT), bool)
+    nearest = STANDARD.parcels[~wall][(UNIT[wall] @ UNIT[~wall].T).argmax(axis=1)]
+    for curv in (STANDARD.curv, -STANDARD.curv):
+        parcels = carry_parcels(STANDARD.parcels, STANDARD, UNIT.copy(), WHITE, FACES, curv, all_cortex)
+        assert parcels.all()
+        assert np.mean(parcels[wall] == nearest) > 0.85
+
+
 def test_a_wall_that_is_a_little_too_wide_costs_no_region_and_a_missing_region_still_shows():
     def unmeasured(wall):
         sphere = register_sphere(UNIT.copy(), WHITE, FACES, FOLDS, wall, STANDARD)[0]

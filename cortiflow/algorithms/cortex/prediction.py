@@ -28,7 +28,7 @@ _CELL = 3  # the levels are solved at every third voxel
 _TRUST = np.array([0.003, 0.003, 0.005])
 _FIRST_VARIANCE = 0.25
 _VARIANCES = (-0.1, 1.0)  # a scan that is cut in k-space can be sharper than the mean over each voxel
-_STRIDE = 7  # so few voxels of the band settle the blur and the noise
+_STRIDE = 29  # so few voxels of the band settle the blur and the noise
 _MOMENTS = 9
 
 

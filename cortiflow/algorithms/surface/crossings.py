@@ -11,7 +11,7 @@ from cortiflow.algorithms.surface.mesh import between, corners_of
 from cortiflow.algorithms.surface.vectors import cross, dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
-_CELL = 1.5  # of the hash grid, in the vertices' unit: about two faces long
+_CELL = 2.0  # of the hash grid, in the vertices' unit: two or three faces long
 _LOW, _HIGH, _NORMAL, _LEVEL, _FIELDS = 0, 3, 6, 9, 10  # of a face's record: its bounds in cells, and its plane
 _DIRECTION = np.array([1, 1, 1, 0], np.float32)  # of a plane, without its level
 _MARGIN = 1e-3  # from that plane; more than rounding

@@ -11,12 +11,12 @@ from cortiflow.algorithms.numerics.lanes import WIDTH, Lanes, across, bits, load
 from cortiflow.algorithms.types import FloatArray
 
 _BAND = 2.0  # voxels on either side of a surface that are updated
-_STEP = 1.0  # the most that the balloon force moves a surface in one iteration, in voxels
+_STEP = 0.8  # the most that the balloon force moves a surface in one iteration, in voxels
 _BARRIER = 10.0  # how much slower the starting front is in fluid
 _STALE = 0.5  # voxels that the white surface may advance before its wide and costly distance map is renewed
 # A blurred boundary draws a surface slowly, and rescans agree best if nearly all scans take the same number of steps.
-_FEWEST_ITERATIONS = 5
-_SETTLED = 0.04  # voxels: how far either surface may still advance then, on average. The fit does the rest
+_FEWEST_ITERATIONS = 6
+_SETTLED = 0.03  # voxels: how far either surface may still advance then, on average. The fit does the rest
 
 
 def coupled_surfaces(

@@ -43,11 +43,11 @@ def carry_parcels(
 
 
 def _over_the_wall(labels: IntArray, standard: StandardSurface) -> IntArray:
-    """Our cortex may lie on the standard's wall, and takes the nearest region there.
+    """Our cortex may lie on the standard's wall, and takes the region that is nearest in the standard's brain.
 
     Grown along the subject's mesh, a whole patch would go to whichever region came first to its neck.
     """
-    vertices, cortex, filled = standard.globe.vertices, standard.parcels > 0, labels.copy()
+    vertices, cortex, filled = standard.white, standard.parcels > 0, labels.copy()
     empty = ~cortex & (labels == 0)
     filled[empty] = labels[cortex][nearest_vertex(vertices[empty], vertices[cortex])]
     return filled

@@ -49,9 +49,9 @@ def with_wide_ventricles(added_ml):
     return ndimage.map_coordinates(truth(), voxels, order=0)
 
 
-def scan(*contrasts, bias=0.0, labels=None):
+def scan(*contrasts, bias=0.0, labels=None, seed=0):
     labels = truth() if labels is None else labels
-    images, random = [], np.random.default_rng(0)
+    images, random = [], np.random.default_rng(seed)
     for sign, name in zip((1, -1), contrasts, strict=False):
         grey, white, fluid, skull, scalp = LOOKS[name]
         levels = np.full(256, grey)
@@ -137,10 +137,11 @@ def test_a_grey_cap_on_the_ventricle_is_only_in_part_taken_for_caudate():
 
 
 def test_the_nuclei_are_found_beside_wide_ventricles():
+    """So far from the atlas, the last digits of one scan can move the caudate's Dice from 0.76 to 0.70."""
     true = with_wide_ventricles(120)
-    labels = modelled(scan("T1w", labels=true)).labelling.labels
+    found = [modelled(scan("T1w", labels=true, seed=seed)).labelling.labels for seed in range(5)]
     for label, floor in {Label.VENTRICLE: 0.9, Label.CAUDATE: 0.72, Label.PUTAMEN: 0.95, Label.THALAMUS: 0.95}.items():
-        assert dice(labels == label, true == label) > floor
+        assert np.mean([dice(labels == label, true == label) for labels in found]) > floor
 
 
 def test_a_caudate_that_has_wasted_is_found_smaller():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.sphere import unfolding
@@ -71,7 +72,7 @@ def test_registration_undoes_a_turn_and_the_parcels_come_back():
 
 def test_cortex_on_the_standards_wall_takes_the_nearest_region_whatever_its_folds():
     wall, all_cortex = STANDARD.parcels == 0, np.ones(len(UNIT), bool)
-    nearest = STANDARD.parcels[~wall][(UNIT[wall] @ UNIT[~wall].T).argmax(axis=1)]
+    nearest = STANDARD.parcels[~wall][cdist(WHITE[wall], WHITE[~wall]).argmin(axis=1)]
     for curv in (STANDARD.curv, -STANDARD.curv):
         parcels = carry_parcels(STANDARD.parcels, STANDARD, UNIT.copy(), WHITE, FACES, curv, all_cortex)
         assert parcels.all()

@@ -5,7 +5,6 @@ import numpy as np
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.sphere.standard import StandardSurface
 from cortiflow.algorithms.surface.diffusion import Rings, around
-from cortiflow.algorithms.surface.distance import nearest_vertex
 from cortiflow.algorithms.surface.mesh import between
 from cortiflow.algorithms.surface.vectors import dot
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
@@ -28,29 +27,19 @@ def carry_parcels(
     """`labels` are those of the standard's vertices. The subject's medial wall gets 0.
 
     Near their borders the regions grow afresh, and slowly through the subject's sulcus where the average brain has
-    one. So such a border ends up at the bottom of the subject's own.
+    one. So such a border ends up at the bottom of the subject's own. They also fill cortex on the standard's wall.
     """
     rings, places = Rings(faces), standard.globe.locate(registered)
-    carried = places.vote(_over_the_wall(labels, standard)).astype(np.int32)
+    carried = places.vote(labels).astype(np.int32)
     corners, free = carried[faces.T], np.zeros(len(white), bool)
     border = faces[(corners[0] != corners[1]) | (corners[1] != corners[2])]
     free[around(border.ravel(), rings.starts, rings.neighbours, _BAND)] = True
     free &= (np.bincount(carried, ~free) > _CORE * np.bincount(carried))[carried]
+    walled = (carried == 0) & (places.blend(standard.parcels == 0) > 0)
     cost = np.exp(np.clip(_HINDRANCE_MM * curv * places.blend(np.clip(standard.curv / _SULCUS, 0, 1)), -3, 3))
-    arrival = np.where(free, np.inf, 0)
-    _grow(carried, arrival, np.flatnonzero(free & cortical), white, cost, rings.starts, rings.neighbours)
+    arrival = np.where(free | walled, np.inf, 0)
+    _grow(carried, arrival, np.flatnonzero((free | walled) & cortical), white, cost, rings.starts, rings.neighbours)
     return carried * cortical
-
-
-def _over_the_wall(labels: IntArray, standard: StandardSurface) -> IntArray:
-    """Our cortex may lie on the standard's wall, and takes the region that is nearest in the standard's brain.
-
-    Grown along the subject's mesh, a whole patch would go to whichever region came first to its neck.
-    """
-    vertices, cortex, filled = standard.white, standard.parcels > 0, labels.copy()
-    empty = ~cortex & (labels == 0)
-    filled[empty] = labels[cortex][nearest_vertex(vertices[empty], vertices[cortex])]
-    return filled
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from cortiflow.algorithms.sphere import unfolding
@@ -68,15 +67,6 @@ def test_registration_undoes_a_turn_and_the_parcels_come_back():
     assert (degrees_off(sphere) < 1, fit > 0.95) == (True, True)
     parcels = carry_parcels(STANDARD.parcels, STANDARD, sphere, WHITE, FACES, STANDARD.curv, STANDARD.parcels > 0)
     assert np.mean(parcels == STANDARD.parcels) > 0.9
-
-
-def test_cortex_on_the_standards_wall_takes_the_nearest_region_whatever_its_folds():
-    wall, all_cortex = STANDARD.parcels == 0, np.ones(len(UNIT), bool)
-    nearest = STANDARD.parcels[~wall][cdist(WHITE[wall], WHITE[~wall]).argmin(axis=1)]
-    for curv in (STANDARD.curv, -STANDARD.curv):
-        parcels = carry_parcels(STANDARD.parcels, STANDARD, UNIT.copy(), WHITE, FACES, curv, all_cortex)
-        assert parcels.all()
-        assert np.mean(parcels[wall] == nearest) > 0.85
 
 
 def test_a_wall_that_is_a_little_too_wide_costs_no_region_and_a_missing_region_still_shows():

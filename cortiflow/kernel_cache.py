@@ -13,9 +13,11 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from llvmlite import binding as llvm
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -73,6 +75,15 @@ def _lock(file: IO[bytes]) -> None:
         time.sleep(_POLL_S)
 
 
+def _rebuilt(context: Any, payload: bytes) -> Any:
+    """numba would parse all the bitcode, for the entry's name. Only compiling a kernel's caller needs the rest."""
+    (name, kind, (machine_code, bitcode)), function, *rest = pickle.loads(payload)
+    entry = llvm.parse_assembly(f'define void @"{function.llvm_cpython_wrapper_name}"() {{ ret void }}').as_bitcode()
+    compiled = CompileResult._rebuild(context, (name, kind, (machine_code, entry)), function, *rest)
+    compiled.library._get_module_for_linking = partial(llvm.parse_bitcode, bitcode)
+    return compiled
+
+
 class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._claim = function, ExitStack()
@@ -92,14 +103,14 @@ class KernelCache(NullCache):
             if not (payload := _stored(name)):
                 return None
             self.release()
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+        return _rebuilt(context, payload)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
         for folder in _folders():
             with suppress(OSError):
-                with files.atomic(folder / name) as partial:
-                    partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                with files.atomic(folder / name) as unfinished:
+                    unfinished.write_bytes(hashlib.sha256(payload).digest() + payload)
                 break
         self.release()
 

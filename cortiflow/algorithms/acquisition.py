@@ -1,7 +1,6 @@
 """What the image tells of how it was acquired: motion, clipping and its true resolution."""
 
 import numpy as np
-from scipy import fft
 
 from cortiflow.algorithms.numerics.filters import local_mean
 from cortiflow.algorithms.numerics.morphology import bounding_box, erode, voxels_of
@@ -42,7 +41,7 @@ def resolution(image: FloatArray, spacing: Spacing) -> dict[str, float]:
         lines = lines[tuple(slice(n // 4, n - n // 4, 3) for n in lines.shape[:2])].reshape(
             -1, length := lines.shape[2]
         )
-        spectra = fft.rfft((lines - lines.mean(axis=1, keepdims=True)) * np.hanning(length))
+        spectra = np.fft.rfft((lines - lines.mean(axis=1, keepdims=True)) * np.hanning(length))
         power, width = np.log10(np.mean(np.abs(spectra) ** 2, axis=0) + 1e-12), max(1, round(_CLIFF_WIDTH * length))
         falls = (power[:-width] - power[width:])[width:]
         if falls.size and falls.max() > _CLIFF:

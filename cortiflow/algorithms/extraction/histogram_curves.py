@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy  # it loads each part on first use
-from scipy.optimize import least_squares
 
 from cortiflow.algorithms.types import FloatArray
 from cortiflow.errors import ScanError
@@ -31,7 +30,9 @@ def rayleigh_threshold(values: FloatArray) -> float:
     def rayleigh(height: float, sigma: float) -> FloatArray:
         return height * levels / sigma * np.exp(0.5 - levels**2 / (2 * sigma**2))
 
-    fit = least_squares(lambda p: (rayleigh(*p) - counts)[fitted], [counts[peak], levels[peak]], method="lm")
+    fit = scipy.optimize.least_squares(
+        lambda p: (rayleigh(*p) - counts)[fitted], [counts[peak], levels[peak]], method="lm"
+    )
     noise = rayleigh(*fit.x)
     errors = np.cumsum(counts - noise) + (noise.sum() - np.cumsum(noise))
     threshold = float(levels[np.argmin(errors)])
@@ -73,5 +74,7 @@ def _flank(levels: FloatArray, counts: FloatArray, peak: int, foot: int) -> Gaus
     bins = np.arange(max(min(peak, foot) - 1, 0), min(max(peak, foot) + 2, _BINS))
     offsets, heights = levels[bins] - levels[peak], counts[bins] / counts[peak]
     start = [1.0, np.abs(offsets).max()]
-    fit = least_squares(lambda p: p[0] * np.exp(-0.5 * (offsets / p[1]) ** 2) - heights, start, method="lm")
+    fit = scipy.optimize.least_squares(
+        lambda p: p[0] * np.exp(-0.5 * (offsets / p[1]) ** 2) - heights, start, method="lm"
+    )
     return Gaussian(float(levels[peak]), float(abs(fit.x[1])))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
@@ -17,6 +16,18 @@ def _add_up(codes: IntArray, entries: IntArray, weights: FloatArray, sums: Float
     for n in range(len(codes)):
         for slot in range(weights.shape[1]):
             sums[codes[n], entries[n, 0, slot]] += weights[n, slot]
+
+
+def _blurred(histogram: FloatArray, sigmas: FloatArray) -> FloatArray:
+    """By a Gaussian, mirrored at the ends. To import `scipy.ndimage` takes longer than all of a scan's calls."""
+    for sigma in sigmas:  # each axis comes last in turn
+        reach, length = int(4 * sigma + 0.5), len(histogram)
+        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-3)) ** 2)
+        lines = np.moveaxis(histogram, 0, -1)
+        padded = lines[..., np.pad(np.arange(length), reach, mode="symmetric")]
+        blurred = np.convolve(padded.ravel(), bell / bell.sum(), "same").reshape(padded.shape)
+        histogram = blurred[..., reach : reach + length]
+    return histogram
 
 
 class Bins:
@@ -56,12 +67,12 @@ class Bins:
 
     def smoothed_first(self, histogram: FloatArray, blur: FloatArray) -> FloatArray:
         """The density of the first contrast that a histogram of the cells shows."""
-        density = ndimage.gaussian_filter(histogram.reshape(self.shape[0], -1).sum(axis=1), blur[0] / self.widths[0])
+        density = _blurred(histogram.reshape(self.shape[0], -1).sum(axis=1), blur[:1] / self.widths[0])
         return (density / (density.sum() * (self.widths[0] / self.units[0]) + 1e-9)).take(self._indices[0])
 
     def smoothed(self, histogram: FloatArray, blur: FloatArray) -> FloatArray:
         """The density that a histogram of the cells shows."""
-        density = ndimage.gaussian_filter(histogram.reshape(self.shape), blur / self.widths).ravel()
+        density = _blurred(histogram.reshape(self.shape), blur / self.widths).ravel()
         return density / (density.sum() * np.prod(self.widths / self.units) + 1e-9)
 
     def median(self, histogram: FloatArray) -> FloatArray:

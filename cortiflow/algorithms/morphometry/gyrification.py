@@ -1,9 +1,7 @@
 """The local gyrification index (Schaer et al. 2008)."""
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import close
@@ -43,25 +41,27 @@ def local_gyrification(pial: FloatArray, faces: IntArray) -> FloatArray:
 
 def _way_out(pial: FloatArray, faces: IntArray, hull: FloatArray) -> IntArray:
     """For each vertex, the hull's vertex that lies over the nearest crown of a gyrus, along the surface."""
-    depth, nearest = cKDTree(hull).query(pial, distance_upper_bound=_CROWN_MM)
+    depth, nearest = scipy.spatial.cKDTree(hull).query(pial, distance_upper_bound=_CROWN_MM)
     starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     lengths = np.linalg.norm(pial[starts] - pial[ends], axis=1) + 1e-6
-    edges, crowns = sparse.csr_matrix((lengths, (starts, ends))), np.flatnonzero(np.isfinite(depth))
-    return nearest[dijkstra(edges, indices=crowns, min_only=True, return_predecessors=True)[2]]
+    edges, crowns = scipy.sparse.csr_matrix((lengths, (starts, ends))), np.flatnonzero(np.isfinite(depth))
+    return nearest[scipy.sparse.csgraph.dijkstra(edges, indices=crowns, min_only=True, return_predecessors=True)[2]]
 
 
 class _Patches:
     """Sums over the ball around each point, as convolutions on a coarse grid."""
 
     def __init__(self, points: FloatArray, shape: Shape) -> None:
-        self._shape = tuple(fft.next_fast_len(int((length + RADIUS_MM) / _CELL_MM) + 2, real=True) for length in shape)
+        self._shape = tuple(
+            scipy.fft.next_fast_len(int((length + RADIUS_MM) / _CELL_MM) + 2, real=True) for length in shape
+        )
         self._cells = points.T / _CELL_MM
         self._nearest = np.ravel_multi_index(tuple(np.rint(self._cells).astype(int)), self._shape)
         offsets = grid_points(scaling(_CELL_MM, -_CELL_MM * (np.array(self._shape) // 2)), self._shape)
-        distance = fft.ifftshift(np.linalg.norm(offsets, axis=0))
+        distance = scipy.fft.ifftshift(np.linalg.norm(offsets, axis=0))
         ball = np.clip((RADIUS_MM - distance) / _CELL_MM + 0.5, 0, 1)
-        self._kernels = {False: fft.rfftn(ball), True: fft.rfftn(ball / (1 + distance))}
+        self._kernels = {False: scipy.fft.rfftn(ball), True: scipy.fft.rfftn(ball / (1 + distance))}
 
     def sums(self, amounts: FloatArray, *, weighted: bool) -> FloatArray:
         binned = np.bincount(self._nearest, amounts, np.prod(self._shape)).reshape(self._shape).astype(np.float32)
-        return sample(fft.irfftn(fft.rfftn(binned) * self._kernels[weighted], self._shape), self._cells)
+        return sample(scipy.fft.irfftn(scipy.fft.rfftn(binned) * self._kernels[weighted], self._shape), self._cells)

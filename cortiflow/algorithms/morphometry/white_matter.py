@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.morphometry.sheet import MeasuredSheet
 from cortiflow.algorithms.numerics.sampling import sample, transform, transform_rows
@@ -24,7 +24,7 @@ def parcellate_white_matter(
     for side, (sheet, own) in enumerate(zip(sheets, parcels, strict=True)):
         white = (aparc == WHITES[side]) | ((aparc == Label.LESION) & (interior == WHITES[side]))
         points, cortical = transform_rows(affine, np.argwhere(white).astype(float)), own > 0
-        nearest = cKDTree(sheet.white[cortical]).query(points, distance_upper_bound=_DEPTH_MM)[1]
+        nearest = scipy.spatial.cKDTree(sheet.white[cortical]).query(points, distance_upper_bound=_DEPTH_MM)[1]
         wmparc[white] = np.append(parcel_numbers(own[cortical], side) + GYRAL_OFFSET, UNSEGMENTED[side])[nearest]
     return wmparc
 

@@ -1,8 +1,7 @@
 """Adaptive fuzzy c-means, slice by slice (Chen 2007, section 2.3, after Pham and Prince 1999)."""
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.tissue.afcm import FuzzyFit, memberships
 from cortiflow.algorithms.types import BoolArray, FloatArray, Spacing
@@ -70,8 +69,8 @@ class _GainSolver:
     def __init__(self, shape: tuple[int, ...], voxel_mm: float) -> None:
         self._shape, self._step = shape, max(1, round(_CELL_MM / voxel_mm))
         self._cells = [-(-length // self._step) for length in shape]
-        rows, columns = (sparse.csr_array(np.diff(np.eye(count), axis=0)) for count in self._cells)
-        h1 = sparse.kronsum(columns.T @ columns, rows.T @ rows)  # the kernel H1; H2 is H1 twice
+        rows, columns = (scipy.sparse.csr_array(np.diff(np.eye(count), axis=0)) for count in self._cells)
+        h1 = scipy.sparse.kronsum(columns.T @ columns, rows.T @ rows)  # the kernel H1; H2 is H1 twice
         cell_mm = self._step * voxel_mm
         self._penalty = (_FIRST_MM / cell_mm) ** 2 * h1 + (_SECOND_MM / cell_mm) ** 4 * h1 @ h1
 
@@ -83,6 +82,8 @@ class _GainSolver:
             / self._step**2
             for each in (weight, target)
         )
-        field = spsolve((sparse.diags_array(weight) + self._penalty).tocsc(), target).reshape(self._cells)
-        fine = ndimage.zoom(field, self._step, order=1, mode="nearest", grid_mode=True)
+        field = scipy.sparse.linalg.spsolve((scipy.sparse.diags_array(weight) + self._penalty).tocsc(), target).reshape(
+            self._cells
+        )
+        fine = scipy.ndimage.zoom(field, self._step, order=1, mode="nearest", grid_mode=True)
         return np.maximum(fine[: self._shape[0], : self._shape[1]], 0.1)

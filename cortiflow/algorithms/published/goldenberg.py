@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.cortex.hemisphere import Boundaries
 from cortiflow.algorithms.cortex.local_operator import fluid_or_outside
@@ -69,7 +69,7 @@ def coupled_surfaces(
 
 def _neighbourhood_mean(values: FloatArray) -> FloatArray:
     """Stand-in for N(V): the voxel and its six neighbours."""
-    return ndimage.correlate(values, ndimage.generate_binary_structure(3, 1) / 7, mode="nearest")
+    return scipy.ndimage.correlate(values, scipy.ndimage.generate_binary_structure(3, 1) / 7, mode="nearest")
 
 
 def _moved(own: _Surface, other: _Surface, voxel_mm: float, coupled: bool) -> FloatArray:

@@ -1,7 +1,7 @@
 """The local Chan-Vese expectation-maximisation model (Mirajkar 2014), in axial slices. Phi is positive inside."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.extraction.lcv_em import two_class_means
 from cortiflow.algorithms.numerics.morphology import fill_slices, largest_component
@@ -28,7 +28,9 @@ def lcv_em(image: FloatArray, start: BoolArray, beta: float = -1.0) -> BoolArray
 
 def _distance(inside: BoolArray) -> FloatArray:
     """Equation 22."""
-    return np.where(inside, ndimage.distance_transform_edt(inside) - 0.5, 0.5 - ndimage.distance_transform_edt(~inside))
+    return np.where(
+        inside, scipy.ndimage.distance_transform_edt(inside) - 0.5, 0.5 - scipy.ndimage.distance_transform_edt(~inside)
+    )
 
 
 def _evolved(u: FloatArray, inside: BoolArray, beta: float) -> BoolArray:

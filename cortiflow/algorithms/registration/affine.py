@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial.transform import Rotation
+import scipy  # it loads each part on first use
 
+from cortiflow.algorithms.numerics.descent import descend
 from cortiflow.algorithms.numerics.filters import gaussian, local_mean
 from cortiflow.algorithms.numerics.morphology import close, erode, fill_slices, largest_component
 from cortiflow.algorithms.numerics.sampling import grid_points, resample, sample, scaling, transform, within
@@ -28,12 +28,14 @@ _RESOLUTION_MM = 2.0**-14  # of the parameters
 _TYPICAL_SCALE = 0.92  # the template is larger than most brains
 _SHAPE_PENALTY = 0.3  # on departures from that size and the template's shape; it holds partial brains
 _SEARCH_STEP_MM = 8.0
-_SEARCH_DEGREES = [(pitch, 0, 0) for pitch in (-40, -20, 0, 20, 40)]
-_SEARCH_DEGREES += [(0, -25, 0), (0, 25, 0), (0, 0, -25), (0, 0, 25)]
+_SEARCH_DEGREES = ((-40, -20, 0, 20, 40), (-25, 25), (-25, 25))  # about each axis
 _DETAIL_MM = 8.0
 _STARTS = 10
 _OTHER_PLACES, _ELSEWHERE_MM = 3, 30.0
 _LEVELS = ((8, 3.0, 3), (6, 2.0, 3))  # mm between points, mm of blur, poses kept
+_SHARED_SLOPE = 0.5  # about so much of the scan's squared slope is also the model's, and bends the correlation
+_LONGEST_STEP_MM = 8.0
+_ROUGH, _FINE = 3e-5, 1e-6  # tolerances of the correlation
 _LARGEST_BRAIN_ML = 2400.0  # anything larger cannot be a stripped brain
 _HALF = (slice(None, None, 2),) * 3
 
@@ -93,7 +95,7 @@ def register_affine(
         return correlation * float(np.sqrt(np.sum(brain & seen)))
 
     view, pose = finalists[np.argmax(in_parallel(likeness, [pose for _, pose in finalists]))]
-    return _descend(level(view, 4, 1.5), pose)[1] @ scaling(1.0, -_CENTRE_MM)
+    return _descend(level(view, 4, 1.5), pose, _FINE)[1] @ scaling(1.0, -_CENTRE_MM)
 
 
 def _head(image: FloatArray) -> BoolArray:
@@ -162,9 +164,10 @@ def _search(level: _Level, affine: Affine, core: BoolArray, upright: bool) -> li
     def scores_at(tilt: Affine) -> FloatArray:
         return correlations_at(level.image, level.to_voxels[:3, :3] @ tilt @ level.points, places, level.expected)
 
-    turns = Rotation.from_euler("xyz", _SEARCH_DEGREES, degrees=True).as_matrix()
+    turns = [_turn(axis, degrees) for axis, angles in enumerate(_SEARCH_DEGREES) for degrees in angles]
     if not upright:  # each of the 24 ways to lay a cube, with three pitches
-        turns = [turn @ pitch for turn in Rotation.create_group("O").as_matrix() for pitch in turns[1:4]]
+        cube = scipy.spatial.transform.Rotation.create_group("O").as_matrix()
+        turns = [turn @ pitch for turn in cube for pitch in turns[1:4]]
     tilts = [_TYPICAL_SCALE * turn for turn in turns]
     scores = np.ravel(in_parallel(scores_at, tilts))
     centres = transform(affine, places.astype(float)).T
@@ -181,6 +184,11 @@ def _search(level: _Level, affine: Affine, core: BoolArray, upright: bool) -> li
     return starts
 
 
+def _turn(axis: int, degrees: float) -> Affine:
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.roll([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]], axis, (0, 1))
+
+
 def _parameters(pose: Affine) -> FloatArray:
     return (pose[:3] * [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1]).ravel()
 
@@ -191,7 +199,7 @@ def _pose(parameters: FloatArray) -> Affine:
     return np.vstack([rounded.reshape(3, 4) / [_RADIUS_MM, _RADIUS_MM, _RADIUS_MM, 1], [0, 0, 0, 1]])
 
 
-def _descend(level: _Level, start: Affine) -> tuple[float, Affine]:
+def _descend(level: _Level, start: Affine, tolerance: float = _ROUGH) -> tuple[float, Affine]:
     """Maximise the correlation over the 12 parameters. Returns the score, as in the search, and the pose."""
     seen = within(transform(level.to_voxels @ start, level.points), level.image.shape)
     if seen.sum() < FEWEST_POINTS:
@@ -203,22 +211,27 @@ def _descend(level: _Level, start: Affine) -> tuple[float, Affine]:
     expected /= np.linalg.norm(expected) + 1e-9
     stiffness = _SHAPE_PENALTY / seen.mean()
     levers = np.vstack([points / _RADIUS_MM, np.ones(points.shape[1])])
-    stencil = np.hstack([np.zeros((3, 1)), np.eye(3) / 2, -np.eye(3) / 2])[..., None]
+    stencil = np.hstack([np.zeros((3, 1)), np.eye(3) / 2, -np.eye(3) / 2]).astype(np.float32)[..., None]
 
-    def cost(parameters: FloatArray) -> tuple[float, FloatArray]:
-        pose = _pose(parameters)
-        samples = sample(level.image, transform(level.to_voxels @ pose, points)[:, None] + stencil)
+    def seen_from(pose: Affine) -> tuple[FloatArray, FloatArray]:
+        """The scan's values, scaled to length 1, and their slopes."""
+        samples = sample(level.image, transform(level.to_voxels @ pose, points).astype(np.float32)[:, None] + stencil)
         values = samples[0] - trends @ (trends.T @ samples[0])
         norm = np.linalg.norm(values) + 1e-9
-        correlation = values @ expected / norm
-        slope = level.to_voxels[:3, :3].T @ (samples[1:4] - samples[4:])
-        gradient = (slope * ((correlation * values / norm - expected) / norm)) @ levers.T
+        return values / norm, level.to_voxels[:3, :3].T / norm @ (samples[1:4] - samples[4:])
+
+    def cost(parameters: FloatArray) -> tuple[float, FloatArray]:
+        values, slope = seen_from(pose := _pose(parameters))
+        correlation = values @ expected
+        gradient = (slope * (correlation * values - expected)) @ levers.T
         left, stretches, right = np.linalg.svd(pose[:3, :3])
         strains = np.log(stretches / _TYPICAL_SCALE)
         gradient[:, :3] += 2 * stiffness * (left * (strains / stretches)) @ right / _RADIUS_MM
         return stiffness * strains @ strains - correlation, gradient.ravel()
 
-    fit = minimize(cost, _parameters(start), jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-6})
-    pose = _pose(fit.x)
+    jacobian = (seen_from(start)[1][:, None] * levers).reshape(12, -1)
+    curvature = _SHARED_SLOPE * jacobian @ jacobian.T + stiffness / _RADIUS_MM**2 * np.eye(12)  # Gauss-Newton's
+    least, parameters = descend(cost, _parameters(start), curvature, _LONGEST_STEP_MM, tolerance)
+    pose = _pose(parameters)
     in_view = within(transform(level.to_voxels @ pose, level.points), level.image.shape).mean()
-    return float(-fit.fun * np.sqrt(in_view)), pose
+    return float(-least * np.sqrt(in_view)), pose

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.numerics.filters import gaussian, local_mean
 from cortiflow.algorithms.numerics.morphology import erode
@@ -76,7 +76,7 @@ class PaintedScan:
         found /= local_mean(found, self._mask[self._every] & known, 25.0, spacing_of(self._grid)) + np.float32(1e-6)
         bins, size = self._bins[self._every][inside], _BINS * (1 + int(self._bins.max()) // _BINS)
         sums, counts = (
-            gaussian_filter1d(np.bincount(bins, each, size).reshape(-1, _BINS).astype(float), 1.0)
+            scipy.ndimage.gaussian_filter1d(np.bincount(bins, each, size).reshape(-1, _BINS).astype(float), 1.0)
             for each in (found[inside], None)
         )
         return self.register((sums / (counts + 1e-6)).take(self._bins), moving, start, blurs_mm)

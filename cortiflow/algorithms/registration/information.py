@@ -1,7 +1,7 @@
 """Rigid registration by mutual information (Maes et al. 1997), which assumes nothing of an image's contrast."""
 
 import numpy as np
-from scipy import ndimage, optimize
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.numerics.filters import gaussian_of_known
 from cortiflow.algorithms.numerics.morphology import voxels_of
@@ -57,14 +57,14 @@ def _raised(rows: np.ndarray, points: FloatArray, image: FloatArray, affine: Aff
         upper, column = np.modf(_in_bins(found[0], brightest))
         cells = rows * _BINS + column.astype(int)
         counts = np.bincount(cells, seen * (1 - upper), _BINS**2) + np.bincount(cells + 1, seen * upper, _BINS**2)
-        joint = ndimage.gaussian_filter(counts.reshape(_BINS, _BINS), 0.5) + 0.01
+        joint = scipy.ndimage.gaussian_filter(counts.reshape(_BINS, _BINS), 0.5) + 0.01
         joint /= joint.sum()
         surprise = np.log(joint / np.outer(joint.sum(axis=1), joint.sum(axis=0)))
-        smooth = ndimage.gaussian_filter(surprise, 0.5).ravel()
+        smooth = scipy.ndimage.gaussian_filter(surprise, 0.5).ravel()
         rise = seen * (smooth[cells + 1] - smooth[cells]) * (_BINS - 1) / (brightest * seen.sum() + 1e-9)
         force = to_voxels[:3, :3].T @ (found[1:] * rise)
         slope = np.concatenate([np.cross(arms, force, axis=0).sum(axis=1), force.sum(axis=1)])
         return -float(np.sum(joint * surprise)), -slope
 
     bounds, options = [(-_REACH_MM, _REACH_MM)] * 6, {"maxfun": _STEPS, "gtol": 1e-4}
-    return start @ motion(optimize.minimize(cost, np.zeros(6), jac=True, bounds=bounds, options=options).x)
+    return start @ motion(scipy.optimize.minimize(cost, np.zeros(6), jac=True, bounds=bounds, options=options).x)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.numerics.filters import gaussian_of_known
 from cortiflow.algorithms.numerics.sampling import sample, scaling, transform, within
@@ -65,7 +65,7 @@ def register_rigid(fixed: Detail, moving: Detail, points: FloatArray, start: Aff
 def rigid_motion(turn: FloatArray, shift: FloatArray, centre: FloatArray) -> Affine:
     """A turn about `centre`, given as a rotation vector, and then a shift."""
     matrix = np.eye(4)
-    matrix[:3, :3] = Rotation.from_rotvec(turn).as_matrix()
+    matrix[:3, :3] = scipy.spatial.transform.Rotation.from_rotvec(turn).as_matrix()
     matrix[:3, 3] = centre + shift - matrix[:3, :3] @ centre
     return matrix
 

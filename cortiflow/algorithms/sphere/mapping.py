@@ -5,8 +5,8 @@ smooth map, and such a map does not fold (Tutte 1963).
 """
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from cortiflow.algorithms.numerics.nearest_points import nearest_places
 from cortiflow.algorithms.sphere.inflation import steps_for
 from cortiflow.algorithms.sphere.location import on_sphere
 from cortiflow.algorithms.sphere.standard import StandardSurface
@@ -44,7 +44,9 @@ def _anchors(points: FloatArray, faces: IntArray, rings: Rings, standard: Standa
     # They are chosen by their place: by their index, one more vertex anywhere would change them all.
     some = np.einsum("ij,j->i", np.rint(points), _EVEN_SPREAD) % 1 < _ANCHORS / len(points)
     normals = rings.diffuse(vertex_normals(points, faces), 5)  # the standard is an average, smoother than any brain
-    tree = cKDTree(np.hstack([standard.white, _NORMAL_MM * vertex_normals(standard.white, standard.globe.faces)]))
+    places = np.hstack([standard.white, _NORMAL_MM * vertex_normals(standard.white, standard.globe.faces)])
     anchors = np.zeros_like(points)
-    anchors[some] = standard.globe.vertices[tree.query(np.hstack([points[some], _NORMAL_MM * normals[some]]))[1]]
+    anchors[some] = standard.globe.vertices[
+        nearest_places(np.hstack([points[some], _NORMAL_MM * normals[some]]), places)
+    ]
     return anchors

@@ -4,13 +4,12 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cortiflow.algorithms.numerics.kernels import kernel, subroutine
 from cortiflow.algorithms.numerics.lanes import IN_ORDER, WIDTH, Lanes, across, load, load_four, store, where
 from cortiflow.algorithms.numerics.morphology import bounding_box, voxels_of
+from cortiflow.algorithms.numerics.nearest_points import nearest_places
 from cortiflow.algorithms.numerics.sampling import box_affine, transform, transform_rows
-from cortiflow.algorithms.numerics.threads import in_parallel, thread_count
 from cortiflow.algorithms.surface.diffusion import Rings
 from cortiflow.algorithms.surface.mesh import coincide
 from cortiflow.algorithms.surface.quads import as_quads
@@ -64,11 +63,6 @@ def _to_faces_around(points: FloatArray, nearest: IntArray, vertices: FloatArray
     return distances
 
 
-def nearest_vertex(points: FloatArray, vertices: FloatArray) -> IntArray:
-    tree = cKDTree(vertices, leafsize=64, balanced_tree=False, compact_nodes=False)
-    return np.concatenate(in_parallel(lambda part: tree.query(part)[1], np.array_split(points, thread_count())))
-
-
 @kernel
 def _walk_to_nearest(points: FloatArray, vertices: FloatArray, starts: IntArray, neighbours: IntArray) -> IntArray:
     """From each point's own vertex, and from what its neighbours have found, step to ever nearer vertices."""
@@ -119,7 +113,7 @@ def nearest_vertex_of_voxels(mask: BoolArray, affine: Affine, vertices: FloatArr
     voxels = transform_rows(np.linalg.inv(affine), vertices)
     found = _claimed(part.shape, voxels, np.array(spacing_of(affine)))[part.ravel()].astype(int)
     if (far := found < 0).any():
-        found[far] = nearest_vertex(transform(affine, voxels_of(part)[:, far].astype(float)).T, vertices)
+        found[far] = nearest_places(transform(affine, voxels_of(part)[:, far].astype(float)).T, vertices)
     return found
 
 

@@ -1,7 +1,7 @@
 """A volume atlas's regions for a hemisphere whose vertices are in the template's millimetres."""
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.numerics.sampling import transform
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray
@@ -20,7 +20,7 @@ def label_vertices(points: FloatArray, cortical: BoolArray, atlas: IntArray, aff
     own = (np.bincount(members, across, len(names)) < _OTHER_SIDE * np.bincount(members))[members]
     if not (own.any() and cortical.any()):
         return np.zeros(len(points), np.int32)
-    distances, nearest = cKDTree(places[own], balanced_tree=False).query(points)
+    distances, nearest = scipy.spatial.cKDTree(places[own], balanced_tree=False).query(points)
     distances = distances - np.linalg.norm(affine[:3, :3], axis=0).max() / 2
     reach_mm = _FAR_MM if np.mean(distances[cortical] <= _NEAR_MM) >= _WHOLE_CORTEX else _NEAR_MM
     return np.where(cortical & (distances <= reach_mm), values[own][nearest], 0).astype(np.int32)

@@ -7,14 +7,12 @@ Processes that share a folder compile each kernel once between them.
 
 import fcntl
 import hashlib
-import os
 import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import IO, Any
 
 from llvmlite import binding as llvm
@@ -23,40 +21,20 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
-from cortiflow import files
+from cortiflow import compiled_files
 from cortiflow.code_version import code_version
 
-LAST_RESORT = "CORTIFLOW_KERNEL_DIR"  # workers set this variable to a place in the work folder
 on_compile: list[Callable[[], None]] = []  # each is called before a kernel is compiled
 on_wait: list[Callable[[], object]] = []  # and these while another process compiles it
 
-_CHECKSUM_BYTES = 32
 _POLL_S, _PATIENCE_S = 0.02, 60.0  # the other process may have been suspended
-
-
-def _folders() -> list[Path]:
-    """Kernels are looked for in all of these, and saved in the first that takes them."""
-    places: list[str | Path | None] = [os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).with_name("__pycache__")]
-    with suppress(RuntimeError):  # no home
-        places.append(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return [Path(place, "cortiflow-kernels") for place in (*places, os.environ.get(LAST_RESORT)) if place]
-
-
-def _stored(name: str) -> bytes | None:
-    for folder in _folders():
-        with suppress(OSError):
-            content = (folder / name).read_bytes()
-            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() == checksum:
-                return payload
-    return None
 
 
 @contextmanager
 def _claimed(name: str) -> Iterator[None]:
     """Wait until no other process compiles this kernel. Where there are no locks, each compiles its own."""
     with ExitStack() as held:
-        for folder in _folders():
+        for folder in compiled_files.folders():
             with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 _lock(held.enter_context((path := folder / f".{name}.lock").open("ab")))
@@ -95,23 +73,21 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that compiled code needs; `context.refresh` would load what compiling needs too
-        if not (payload := _stored(name := self._file_name(signature, context.codegen()))):
+        if not (payload := compiled_files.load(name := self._file_name(signature, context.codegen()))):
             for notify in on_compile:
                 notify()
             self.release()
             self._claim.enter_context(_claimed(name))
-            if not (payload := _stored(name)):
+            if not (payload := compiled_files.load(name)):
                 return None
             self.release()
         return _rebuilt(context, payload)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
-        for folder in _folders():
-            with suppress(OSError):
-                with files.atomic(folder / name) as unfinished:
-                    unfinished.write_bytes(hashlib.sha256(payload).digest() + payload)
-                break
+        *parts, environments = compiled._reduce()
+        # Those of numba's own functions are empty, and to load them would import much of its compiler.
+        payload = serialize.dumps((*parts, tuple(each for each in environments if each.consts)))
+        compiled_files.save(self._file_name(signature, compiled.codegen), payload)
         self.release()
 
     def release(self) -> None:

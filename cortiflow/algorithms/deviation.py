@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy  # it loads each part on first use
 
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray
 
@@ -45,7 +45,7 @@ def deviations(
     )
     spread = np.sqrt(np.where(variance > _ROUNDING**2, variance, np.nan) * (1 + leverage + shared**2 / remaining))
     t = (values - expected) / spread
-    z = -np.sign(t) * special.ndtri(np.maximum(special.stdtr(freedom, -np.abs(t)), 1e-300))
+    z = -np.sign(t) * scipy.special.ndtri(np.maximum(scipy.special.stdtr(freedom, -np.abs(t)), 1e-300))
     level = values - prediction - _ROUNDING
     return (
         expected,

@@ -59,7 +59,7 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
     with Crew(threads):
         if threads > 1:
             Task(read_tissue_maps, aside=True)  # it seldom needs the GIL, which imports hold throughout
-        from cortiflow import kernel_cache
+        from cortiflow import compiled_files, kernel_cache
         from cortiflow.execution.compiling import start_helper
         from cortiflow.execution.scan import process_scan
 
@@ -78,7 +78,7 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
         if threads > 1:
             start_helper()
 
-    os.environ.setdefault(kernel_cache.LAST_RESORT, str(settings.work_dir))
+    os.environ.setdefault(compiled_files.LAST_RESORT, str(settings.work_dir))
     kernel_cache.on_compile.append(announce_compiling)
     kernel_cache.on_wait.append(start_helper)
     jobs = queue.SimpleQueue[tuple[Job, Crew] | None]()

@@ -2,6 +2,7 @@
 
 import mmap
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from cortiflow.files import status_of
 
 _ROOM = 100 * 2**20  # bytes
-_AT_ONCE = mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
 _held: dict[tuple[Path, str], np.ndarray] = {}  # the least recently used first
 _lock = threading.Lock()
 
@@ -18,7 +18,10 @@ def remember(path: Path, stored: np.ndarray) -> None:
     if not 0 < stored.nbytes <= 0.4 * _ROOM:
         return
     # Pages of its own: on the heap, a copy that lives so long would split the room that the next volumes need.
-    copy = np.frombuffer(mmap.mmap(-1, stored.nbytes, _AT_ONCE), stored.dtype).reshape(stored.shape)
+    pages = mmap.mmap(-1, stored.nbytes, mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # only Linux has them
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    copy = np.frombuffer(pages, stored.dtype).reshape(stored.shape)
     copy[...], copy.flags.writeable = stored, False
     with _lock:
         _held[_key(path)] = copy

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from cortiflow.algorithms.numerics.threads import in_parallel, in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, Shape, Spacing, spacing_of
 from cortiflow.errors import ScanError
+from cortiflow.files import status_of
 from cortiflow.formats.headers import placement
 from cortiflow.formats.recent import recall, remember
 
@@ -52,8 +54,17 @@ class Grid:
 
 
 def grid_of(path: str | Path) -> Grid:
+    grid = _header(Path(path).absolute(), status_of(path))[0]
+    return Grid(grid.shape, grid.affine.copy())
+
+
+@lru_cache(64)
+def _header(path: Path, status: str) -> tuple[Grid, float]:
+    """A file's grid, and the factor by which its stored values become its voxels; 1 if NiBabel is to scale them."""
     image: Any = nb.load(path)
-    return Grid(image.shape[:3], placement(image)[0])
+    proxy, affine = image.dataobj, placement(image)[0]
+    slope = float(proxy.slope) if isinstance(proxy, ArrayProxy) and proxy.inter == 0 else 1.0
+    return Grid(image.shape[:3], affine), slope
 
 
 @contextmanager
@@ -79,12 +90,11 @@ def read(
 
     Beyond the file's field of view its edge continues, unless `zero_outside`.
     """
-    with opened(path) as image:
-        proxy, source = image.dataobj, Grid(image.shape[:3], placement(image)[0])
-        slope = float(proxy.slope) if isinstance(proxy, ArrayProxy) and proxy.inter == 0 else 1.0
-        if (stack := recall(Path(path))) is None:
-            data = np.asarray(proxy.get_unscaled() if slope != 1 else proxy)
-            stack = np.moveaxis(data.reshape(*source.shape, -1), 3, 0)
+    source, slope = _header(Path(path).absolute(), status_of(path))
+    if (stack := recall(Path(path))) is None:
+        with opened(path) as image:
+            data = np.asarray(image.dataobj.get_unscaled() if slope != 1 else image.dataobj)
+        stack = np.moveaxis(data.reshape(*source.shape, -1), 3, 0)
     grid, stack = grid or source, stack if only is None else stack[only : only + 1]
     moved = in_parallel(lambda stored: regrid(stored, source, grid, labels=labels, zero_outside=zero_outside), stack)
     kind = moved[0].dtype.newbyteorder("=") if labels and slope == 1 else np.float32

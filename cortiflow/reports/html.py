@@ -1,15 +1,20 @@
 """Pages from templates. All text is escaped, and a page may load nothing but itself."""
 
 import base64
+import hashlib
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.bccache import Bucket
 from jinja2.runtime import Markup
 
+from cortiflow import compiled_files
 from cortiflow.algorithms.structures.labels import NUMBERS, STRUCTURES, Label
 from cortiflow.bids_specs.records import Record
+from cortiflow.code_version import code_version
 from cortiflow.quality import verdict
 from cortiflow.quality.explanations import explained_flags
 from cortiflow.quality.flags import flag_named
@@ -42,10 +47,26 @@ def _relative(message: str, record: Record) -> str:
     return message.replace(f"{root}/", "") if len(root.parts) > 1 else message
 
 
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Compiling a page takes longer than filling it."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(compiled_files.load(self._file_name(bucket)) or b"")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        compiled_files.save(self._file_name(bucket), bucket.bytecode_to_string())
+
+    @staticmethod
+    def _file_name(bucket: Bucket) -> str:
+        key = (bucket.key, jinja2.__version__, sys.implementation.cache_tag, code_version(__name__))
+        return f"page-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
+        bytecode_cache=_CompiledTemplates(),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,

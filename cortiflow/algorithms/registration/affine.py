@@ -121,10 +121,11 @@ def _views(image: FloatArray, head: BoolArray) -> list[FloatArray]:
 
 def _distinct(poses: Iterable[Affine], count: int, apart_mm: float) -> list[Affine]:
     """The first `count` poses that differ from all before them."""
-    kept: list[Affine] = []
+    kept, taken = list[Affine](), np.empty((0, 12))
     for pose in poses:
-        if all(np.linalg.norm(_parameters(pose - other)) > apart_mm for other in kept):
+        if (np.linalg.norm(taken - _parameters(pose), axis=1) > apart_mm).all():
             kept.append(pose)
+            taken = np.vstack([taken, _parameters(pose)])
         if len(kept) == count:
             break
     return kept

@@ -20,7 +20,8 @@ from cortiflow.algorithms.structures.labels import NOT_INTRACRANIAL, Label
 from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, Shape, spacing_of
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain and within it
-_LEVEL = Level(stride_mm=3, steps=24, step_blur_mm=12.0, elastic_mm=3.0, caution=1.0)
+# The skull's thin layers bend the likelihood more than its slopes tell, so the steps are short.
+_LEVEL = Level(stride_mm=3, steps=16, step_blur_mm=12.0, elastic_mm=1.85, caution=1.0, overshoot=0.57, momentum=0.7)
 _STIFFENING_MM = 40.0
 _SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
 _DOUBT = 0.03  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
@@ -57,6 +58,7 @@ def find_cranium(
     seen = within(grid_points(view[0] @ scaling(stride), brain.shape), view[1])
     bins, pose = Bins(few[:, brain]), Pose.through(warp.template_points(grid, brain.shape), grid, _STIFFENING_MM)
     used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
+    used &= sum(np.indices(used.shape, np.uint8, sparse=True)) % 2 == 0  # each step is blurred over hundreds
     scalp = pose.entries(atlas, used)[:, 0, 0] == Label.SOFT
     scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)
     if scaled[0][~seen].sum() > _MOST_UNSEEN * scaled[0].sum():

@@ -11,7 +11,6 @@ from cortiflow.algorithms.numerics.sampling import add_grid_points, grid_points,
 from cortiflow.algorithms.registration.warp import Warp
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, IntArray, Shape, spacing_of
 
-_OVERSHOOT = 1.5  # smoothing shortens each step
 _LONGEST_STEP_MM = 1.0
 
 
@@ -21,6 +20,8 @@ class Level(NamedTuple):
     step_blur_mm: float
     elastic_mm: float  # the blur of the whole field after each step
     caution: float  # a step is halved where the squared slope is this times its mean
+    overshoot: float = 1.5  # smoothing shortens each step
+    momentum: float = 0.0  # the share of a step that goes on in the next. Longer steps would oscillate
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Pose:
     affine: Affine  # the grid's voxels to the scan's millimetres
     to_scan: Affine
     displacement: FloatArray  # (3, x, y, z) in the template's millimetres
+    before: FloatArray | None = None  # the same before the last step, if that had momentum
 
     @classmethod
     def through(cls, points: FloatArray, affine: Affine, stiffening_mm: float = 0.0) -> "Pose":
@@ -74,7 +76,11 @@ class Pose:
         """`pull` is as from `Atlas.pull`."""
         spacing = spacing_of(self.affine)
         terms = gaussian(pull, level.step_blur_mm, spacing, 2)
-        step = _OVERSHOOT * terms[:3] / (terms[3] + np.float32(level.caution * terms[3].mean(dtype=float) + 1e-12))
+        step = level.overshoot * terms[:3] / (terms[3] + np.float32(level.caution * terms[3].mean(dtype=float) + 1e-12))
         step = resample(np.clip(step, -_LONGEST_STEP_MM, _LONGEST_STEP_MM), scaling(0.5), pull.shape[1:])
         step += self.displacement
-        return replace(self, displacement=gaussian(step, level.elastic_mm, spacing))
+        moved = gaussian(step, level.elastic_mm, spacing)
+        if self.before is not None:
+            np.subtract(self.displacement, self.before, out=step)
+            moved += np.multiply(step, level.momentum, out=step)
+        return replace(self, displacement=moved, before=self.displacement if level.momentum else None)

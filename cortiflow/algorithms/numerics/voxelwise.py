@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cortiflow.algorithms.numerics.threads import in_slabs
 
-_BLOCK_VOXELS = 150_000  # smaller blocks would spend their time handing over the GIL
+_BLOCK_VOXELS = 60_000  # smaller blocks would spend their time handing over the GIL
 
 
 def voxelwise(

@@ -6,10 +6,13 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Container, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+_FLUSHES_AT_ONCE = 8  # they only wait, and a disk serves them together
 
 
 def _partial(path: Path, scratch: Path | None = None) -> Path:
@@ -71,7 +74,8 @@ def all_or_none(
 
     try:
         each(stage, list(contents))
-        each(_flush, list(partials.values()))
+        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as waiting:
+            list(waiting.map(_flush, partials.values()))
         yield
         for path, partial in partials.items():
             partial.replace(path)
@@ -121,7 +125,7 @@ def sha256(path: Path) -> str:
     return _sha256(path.absolute(), status_of(path))
 
 
-@lru_cache(256)
+@lru_cache(1024)
 def _sha256(path: Path, status: str) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

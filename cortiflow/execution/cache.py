@@ -7,25 +7,15 @@ from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
-from isal.isal_zlib import crc32
-
 from cortiflow import files
 
 _SEAL = "_seal.json"
 _LARGE = 500_000  # bytes
 
 
-def _checksums(folder: Path) -> dict[str, list[int]]:
-    """The size and checksum of every file that a later run would read."""
-    sums = {}
-    for path in sorted(folder.iterdir()):
-        if path.is_file() and path.name != _SEAL:
-            size = checksum = 0
-            with path.open("rb") as stream:
-                while block := stream.read(1 << 20):
-                    size, checksum = size + len(block), crc32(block, checksum)
-            sums[path.name] = [size, checksum]
-    return sums
+def _checksums(folder: Path) -> dict[str, str]:
+    """Of every file that a later run would read. Later nodes and the record need most of them anyway."""
+    return {path.name: files.sha256(path) for path in sorted(folder.iterdir()) if path.is_file() and path.name != _SEAL}
 
 
 def seal(folder: Path) -> None:

@@ -48,6 +48,13 @@ class Grid:
         """That of `volume[::step, ::step, ::step]`."""
         return Grid(tuple(-(-length // step) for length in self.shape), self.affine @ scaling(step))
 
+    def lies_on(self, other: "Grid") -> bool:
+        """Whether its voxels' centres are among the other's, in any order of axes, or would be if that went on."""
+        to_other = np.linalg.inv(other.affine) @ self.affine
+        whole = np.rint(to_other)
+        drift = np.abs(to_other - whole)[:3] @ [*self.shape, 1]
+        return bool(drift.max() < 0.01 and (np.count_nonzero(whole[:3, :3], axis=1) == 1).all())
+
     def transposed(self) -> "Grid":
         """What is read on it is, after `.T`, on this grid and in a file's memory order."""
         return Grid(self.shape[::-1], self.affine[:, [2, 1, 0, 3]])
@@ -122,9 +129,8 @@ def regrid(
 ) -> NDArray[Any]:
     """A volume on another grid. Where the voxels coincide, whatever the order of axes, values are copied."""
     to_source = np.linalg.inv(source.affine) @ target.affine
-    whole = np.rint(to_source).astype(int)
-    drift = np.abs(to_source - whole)[:3] @ [*target.shape, 1]
-    if drift.max() < 0.01 and (np.count_nonzero(whole[:3, :3], axis=1) == 1).all():
+    if target.lies_on(source):
+        whole = np.rint(to_source).astype(int)
         axes = np.abs(whole[:3, :3]).argmax(axis=0)
         return _window(volume.transpose(axes), whole[axes, 3], whole[axes, range(3)], target.shape, zero_outside)
     volume = contiguous(volume)

@@ -113,6 +113,8 @@ class ExportCortex(Step):
         sheets, part = read_sheets(self.inputs.sheets_file), scan.grid.cropped(box)
         if isdefined(self.inputs.levels_file):
             ribbon[box] &= between_levels(self.inputs.levels_file, part)
+        elif part.lies_on(volumes.grid_of(self.inputs.ribbon_file)):
+            ribbon[box] &= volumes.read_mask(self.inputs.ribbon_file, part)
         else:
             ribbon[box] &= np.any([sheet.within(part.affine, part.shape)[1] for sheet in sheets.values()], axis=0)
         written, means, areas = [scan.write_like(folder / derivatives.RIBBON, ribbon)], {}, {}

@@ -35,10 +35,11 @@ def _sweep(start: int, stop: int, points: FloatArray, places: FloatArray, firsts
 
 def nearest_places(points: FloatArray, places: FloatArray) -> IntArray:
     """For each of the points (n, axes), the index of the nearest of the places (m, axes)."""
-    order = np.argsort(places[:, 0])
+    axes = np.argsort([-np.ptp(along[::WIDTH]) for along in places.T], kind="stable")  # sweep along the longest
+    order = np.argsort(places[:, axes[0]])
     order = np.pad(order, (0, -len(order) % WIDTH), mode="edge")
-    ordered = np.array(places.take(order, axis=0).T, np.float32, order="C")
-    points, found = np.ascontiguousarray(points, np.float32), np.zeros(len(points), np.int64)
+    ordered = np.array(places.take(order, axis=0).T[axes], np.float32, order="C")
+    points, found = np.ascontiguousarray(points[:, axes], np.float32), np.zeros(len(points), np.int64)
     firsts = np.searchsorted(ordered[0, WIDTH::WIDTH], points[:, 0]) * WIDTH
     in_slabs(_sweep, len(points), points, ordered, firsts, found)
     return order[found]

@@ -7,7 +7,6 @@ import numpy as np
 from nipype.interfaces.base import isdefined
 
 from cortiflow.algorithms.acquisition import clipping
-from cortiflow.algorithms.numerics.layout import in_file_order
 from cortiflow.algorithms.numerics.morphology import bounding_box
 from cortiflow.algorithms.numerics.threads import in_parallel
 from cortiflow.algorithms.surface.mesh import vertex_areas
@@ -57,11 +56,12 @@ class ExportTissue(Step):
 
     def compute(self, folder: Path) -> dict[str, Any]:
         scan = open_scan(self.inputs.scan_file)
-        whole_mask = volumes.read_mask(self.inputs.native_mask_file, scan.grid)
+        whole = scan.grid.transposed()  # all volumes here are in the file's memory order
+        whole_mask = volumes.read_mask(self.inputs.native_mask_file, whole)
         preproc, measures = self._write_corrected(scan, whole_mask, folder)  # before the rest holds memory
-        box = bounding_box(whole_mask, 0.0, scan.grid.spacing)
+        box = bounding_box(whole_mask, 0.0, whole.spacing)
         mask = whole_mask[box]
-        fractions, grid = self.inputs.fractions_file, scan.grid.cropped(box)
+        fractions, grid = self.inputs.fractions_file, whole.cropped(box)
         inside = np.stack([volumes.read(fractions, grid, only=tissue)[mask] for tissue in range(3)])
         inside[CSF, ~inside.any(axis=0)] = 1  # the corner of a large voxel, beyond the working mask
         inside /= inside.sum(axis=0)
@@ -72,18 +72,16 @@ class ExportTissue(Step):
         measures["gm_share"] = measures["gm_ml"] / max(measures["gm_ml"] + measures["wm_ml"], 1e-9)
 
         def write(tail: str) -> str:
-            kind = maps[tail].dtype
-            volume, part = np.zeros(scan.grid.shape, kind, order="F"), np.zeros(mask.shape, kind)
-            part[mask] = maps[tail]
-            volume[box] = in_file_order(part)
-            return scan.write_like(folder / tail, volume)
+            volume = np.zeros(whole.shape, maps[tail].dtype)
+            volume[box][mask] = maps[tail]
+            return scan.write_like(folder / tail, volume.T)
 
         written = [*in_parallel(write, maps), preproc]
         return {"labels_file": written[0], "derivatives": written, "measures": measures}
 
     def _write_corrected(self, scan: ScanFile, mask: BoolArray, folder: Path) -> tuple[str, dict[str, float]]:
         data, grid = scan.intensities()[0].T, scan.grid.transposed()
-        clipped = clipping(data[::2, ::2, ::2], mask.T[::2, ::2, ::2])
+        clipped = clipping(data[::2, ::2, ::2], mask[::2, ::2, ::2])
         corrected = data if data.dtype == np.float32 else np.empty(data.shape, np.float32)
         step = max(1, _SLAB_VOXELS // data[0].size)
         for start in range(0, len(data), step):

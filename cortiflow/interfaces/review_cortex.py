@@ -120,11 +120,13 @@ def _misplaced(sheets: dict[str, MeasuredSheet], parcels: dict[str, IntArray], o
 
 def _on_the_cortex(sheets: Iterable[MeasuredSheet], to_voxels: Affine) -> list[FloatArray]:
     """In voxels, without the medial wall: the white vertices, a millimetre along their normals, and the middle."""
-    parts = [
-        np.stack([sheet.white, sheet.white + vertex_normals(sheet.white, sheet.faces), sheet.midthickness])[
-            :, sheet.thickness > 0
+
+    def of_sheet(sheet: MeasuredSheet) -> list[FloatArray]:
+        surfaces = (sheet.white, sheet.white + vertex_normals(sheet.white, sheet.faces), sheet.midthickness)
+        return [
+            transform(to_voxels, each.compress(sheet.thickness > 0, axis=0).T.astype(np.float32, order="C"))
+            for each in surfaces
         ]
-        for sheet in sheets
-    ]
-    white, outside, middle = (transform(to_voxels, points.T) for points in np.concatenate(parts, axis=1))
+
+    white, outside, middle = map(np.hstack, zip(*map(of_sheet, sheets), strict=True))
     return [white, outside - white, middle]

@@ -6,8 +6,9 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from cortiflow.algorithms.numerics.kernels import kernel
 from cortiflow.algorithms.numerics.threads import in_parallel
-from cortiflow.algorithms.types import FloatArray, Shape, Spacing
+from cortiflow.algorithms.types import FloatArray, IntArray, Shape, Spacing
 
 _ANCHOR = 1e-6  # slopes alone leave the field's level open
 _REACH = 3  # a B-spline overlaps so many of its neighbours on each side
@@ -77,10 +78,8 @@ class SplineField:
         _, rows, columns = self._counts
         offsets = np.arange(-_REACH, _REACH + 1)
         diagonals = ((offsets[_REACH:, None, None] * rows + offsets[:, None]) * columns + offsets).ravel()
-        entries = (normal + self._penalty).transpose(1, 3, 5, 0, 2, 4).reshape(diagonals.size, -1)
-        band = np.zeros((diagonals.max() + 1, moment.size), order="F")  # as LAPACK takes it
-        for diagonal, values in zip(diagonals[diagonals >= 0], entries[diagonals >= 0], strict=True):
-            band[diagonal] += values
+        entries = (normal + self._penalty).transpose(0, 2, 4, 1, 3, 5).reshape(moment.size, -1)
+        band = _band(entries, diagonals).T  # as LAPACK takes it
         solution = solveh_banded(band[: moment.size], moment.ravel(), overwrite_ab=True, lower=True, check_finite=False)
         self._coefficients = solution.reshape(self._counts)
         return self._evaluate(self._sampled)
@@ -90,6 +89,17 @@ class SplineField:
         for basis in bases:
             field = _contracted(field, basis.T.astype(np.float32))
         return field
+
+
+@kernel
+def _band(entries: FloatArray, diagonals: IntArray) -> FloatArray:
+    """For each knot, its entries on the lower diagonals. With few knots, several offsets share a diagonal."""
+    band = np.zeros((len(entries), diagonals.max() + 1))
+    for knot in range(len(entries)):
+        for offset, diagonal in enumerate(diagonals):
+            if diagonal >= 0:
+                band[knot, diagonal] += entries[knot, offset]
+    return band
 
 
 def bell(offset: FloatArray) -> FloatArray:

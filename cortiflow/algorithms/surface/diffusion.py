@@ -11,7 +11,8 @@ from cortiflow.algorithms.surface.quads import as_quads, from_quads, load_eight,
 from cortiflow.algorithms.surface.vectors import cross, dot, minus, plus, times
 from cortiflow.algorithms.types import FloatArray, IntArray
 
-_LAZY = 0.1  # a vertex's own weight in a step, which damps a pattern that alternates
+# How far a step goes, as a share of the way to the neighbours' mean. On a mesh of triangles, up to 4/3 is stable.
+_USUAL_STEP, _LONGEST_STEP = 0.9, 1.25
 _ONE = np.uint64(1)
 _BATCH = 1024  # vertices
 # The vertices in groups, where each group's rings start, and those rings with the group's vertices taking turns.
@@ -41,9 +42,11 @@ class Rings:
         """
         if not (count := round(np.sqrt(3 * steps + 0.25) - 0.5)):
             return values.astype(float)
+        time = _USUAL_STEP * count * (count + 1)
+        count = int(np.ceil(np.sqrt(time / _LONGEST_STEP + 0.25) - 0.5))
         weights = np.empty(0) if weights is None else weights.astype(float)
         shares = _shares(self._tour, weights) if weights.size else self._even_shares
-        now = _cycle(as_quads(values), self._tour, shares, weights, count)
+        now = _cycle(as_quads(values), self._tour, shares, weights, count, time / (count * (count + 1)))
         return from_quads(now, values[0].size).reshape(values.shape)
 
     def relax(self, points: FloatArray, *, lift: float) -> FloatArray:
@@ -110,17 +113,19 @@ def _shares(tour: _Tour, weights: FloatArray) -> FloatArray:
             for at in range(np.uint64(first + n % WIDTH), np.uint64(end), np.uint64(WIDTH)):
                 total += weights[neighbours[at]]
             total /= weights[order[n]]
-        shares[n] = (1 - _LAZY) / total
+        shares[n] = 1 / total
     return shares
 
 
 @subroutine
-def _extrapolated(now: Lanes, before: Lanes, ring: Lanes, onward: np.float32) -> Lanes:
-    return onward * (_LAZY * now + ring) + (np.float32(1) - onward) * before
+def _extrapolated(now: Lanes, before: Lanes, ring: Lanes, own: float, onward: np.float32) -> Lanes:
+    return onward * (own * now + ring) + (np.float32(1) - onward) * before
 
 
 @kernel
-def _cycle(now: FloatArray, tour: _Tour, shares: FloatArray, weights: FloatArray, count: int) -> FloatArray:
+def _cycle(
+    now: FloatArray, tour: _Tour, shares: FloatArray, weights: FloatArray, count: int, length: float
+) -> FloatArray:
     """With `weights`, it works on the values times their weights, so that the neighbours need only be added."""
     order, firsts, neighbours, _ = tour
     for vertex in range(weights.size):
@@ -129,7 +134,7 @@ def _cycle(now: FloatArray, tour: _Tour, shares: FloatArray, weights: FloatArray
     for step in range(count):
         onward = np.float32((4 * step + 2) / (2 * step + 3))
         for group in range(len(firsts) - 1):
-            share = load(shares, WIDTH * group)
+            share = load(shares, WIDTH * group) * length
             a = b = c = d = share * 0
             for at in range(firsts[group], firsts[group + 1], WIDTH):
                 near = load_eight(now, neighbours, at, 1)
@@ -137,10 +142,10 @@ def _cycle(now: FloatArray, tour: _Tour, shares: FloatArray, weights: FloatArray
             own, old = load_eight(now, order, WIDTH * group, 1), load_eight(before, order, WIDTH * group, 1)
             each = transposed((share, share, share, share))
             new = (
-                _extrapolated(own[0], old[0], each[0] * a, onward),
-                _extrapolated(own[1], old[1], each[1] * b, onward),
-                _extrapolated(own[2], old[2], each[2] * c, onward),
-                _extrapolated(own[3], old[3], each[3] * d, onward),
+                _extrapolated(own[0], old[0], each[0] * a, 1 - length, onward),
+                _extrapolated(own[1], old[1], each[1] * b, 1 - length, onward),
+                _extrapolated(own[2], old[2], each[2] * c, 1 - length, onward),
+                _extrapolated(own[3], old[3], each[3] * d, 1 - length, onward),
             )
             store_eight(before, order, WIDTH * group, new)
         now, before = before, now

@@ -9,10 +9,11 @@ import edt
 import numpy as np
 from measure import print_table
 from nibabel.gifti import GiftiDataArray, GiftiImage
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from cortiflow.algorithms.numerics.filters import gaussian
 from cortiflow.algorithms.numerics.morphology import dilate, fill_holes
+from cortiflow.algorithms.numerics.nearest_points import nearest_places
 from cortiflow.algorithms.numerics.sampling import resample, scaling
 from cortiflow.algorithms.surface.marching_cubes import marching_cubes
 from cortiflow.formats.gifti import write_surface
@@ -24,6 +25,7 @@ def main(folder: Path) -> None:
     vertices, faces = marching_cubes(
         np.pad(gaussian(volume[:90, :90, :90] - 0.5, 2.0, (1.0, 1.0, 1.0)), 1, constant_values=1)
     )
+    points = vertices[:: len(vertices) // 10_000][:10_000] + 1.5
     mask = volume > 0.999
     pitted = dilate(mask, 6.0, (1.0, 1.0, 1.0))
     mesh = GiftiImage(darrays=[GiftiDataArray(vertices.astype(np.float32)), GiftiDataArray(faces.astype(np.int32))])
@@ -43,6 +45,10 @@ def main(folder: Path) -> None:
         "filling the holes of that dilated mask (cc3d)": (
             lambda: fill_holes(pitted),
             lambda: cc3d.connected_components(np.pad(~pitted, 1, constant_values=True), connectivity=6) != 1,
+        ),
+        "the nearest of its mesh's vertices, for 10,000 points close by (SciPy)": (
+            lambda: nearest_places(points, vertices),
+            lambda: spatial.cKDTree(vertices, leafsize=64, balanced_tree=False, compact_nodes=False).query(points),
         ),
         f"GIFTI of {len(vertices):,} vertices (NiBabel)": (
             lambda: write_surface(folder / "ours.gii", "L", "white", vertices, faces),

@@ -53,8 +53,8 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
     keep_freed_memory()
     sys.setswitchinterval(1e-4)  # a thread that returns from a kernel should not wait long for the other's Python
     gc.disable()  # imports make many objects, and no garbage
-    sys.modules.setdefault("pydicom", None)  # type: ignore[arg-type]  # nibabel would import it, slowly and for nothing
-    from cortiflow.template import read_tissue_maps  # only now may numpy load
+    _skip_needless_imports()
+    from cortiflow.template import read_tissue_maps
 
     with Crew(threads):
         if threads > 1:
@@ -90,6 +90,14 @@ def _serve(pipe: Connection, settings: Settings, threads: int) -> None:
             except OSError as error:  # not even the record could be written
                 record = failed_record(job.scan, job.settings, error)
             send(record)
+
+
+def _skip_needless_imports() -> None:
+    """NiBabel would load pydicom, and SciPy would load NumPy's tools for Fortran. Both are slow."""
+    import numpy  # only now, when the number of BLAS's threads is set
+
+    sys.modules.setdefault("pydicom", None)  # type: ignore[arg-type]
+    vars(numpy).setdefault("f2py", None)
 
 
 def _listen(pipe: Connection, jobs: queue.SimpleQueue[tuple[Job, Crew] | None]) -> None:

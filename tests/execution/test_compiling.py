@@ -72,3 +72,24 @@ def test_the_helper_compiles_the_last_kernel_and_ends_with_its_parent(tmp_path):
         while helper.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.1)
     assert len(list(tmp_path.glob("cortiflow-kernels/[!.]*"))) < 20
+
+
+def test_a_stored_kernel_can_be_compiled_into_another(tmp_path):
+    program = (
+        "import sys; import numpy as np; from cortiflow.algorithms.numerics.kernels import kernel\n"
+        "@kernel\ndef doubled(x): return 2 * x\n"
+        "@kernel\ndef total(x): return doubled(x).sum()\n"
+        "print(globals()[sys.argv[1]](np.arange(3)))"
+    )
+
+    def run(name):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.run([sys.executable, "-c", program, name], capture_output=True, text=True, env=env).stdout
+
+    assert [run(name).strip() for name in ("doubled", "doubled", "total", "total")] == [*["[0 2 4]"] * 2, "6", "6"]
+
+
+def test_a_scan_needs_none_of_the_parts_of_scipy_that_are_slow_to_import():
+    program = "import sys, cortiflow.execution.scan; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert not {f"scipy.{part}" for part in ("fft", "ndimage", "optimize", "spatial")} & set(loaded)

@@ -16,7 +16,6 @@ _BARRIER = 10.0  # how much slower the starting front is in fluid
 _STALE = 0.5  # voxels that the white surface may advance before its wide and costly distance map is renewed
 # A blurred boundary draws a surface slowly, and rescans agree best if nearly all scans take the same number of steps.
 _FEWEST_ITERATIONS = 6
-_ROUGH_PIAL = (1, 3)  # after these, the pial level set need not be a distance again
 _SETTLED = 0.03  # voxels: how far either surface may still advance then, on average. The fit does the rest
 
 
@@ -64,9 +63,7 @@ def coupled_surfaces(
             aos_step(pushed[side], conductance[side], np.abs(phi) < _BAND, _STEP) for side, phi in enumerate(before)
         )
         inner = signed_arrival(keep_topology(inner, moved), held, held)
-        outer = np.minimum(outer, inner, out=outer)
-        if iteration not in _ROUGH_PIAL or iteration == max_iterations:
-            outer = signed_arrival(outer, held, held)
+        outer = signed_arrival(np.minimum(outer, inner, out=outer), held, held)
         advances = list(map(_advance_of, before, (inner, outer)))
         drift += advances[0]
         if iteration >= _FEWEST_ITERATIONS and max(advances) <= _SETTLED:

@@ -1,4 +1,4 @@
-"""Nearest neighbours by a sweep along one axis (Friedman et al. 1975).
+"""Nearest neighbours by a sweep along one axis.
 
 For a few thousand points that lie close to the places, it is done before SciPy's tree is imported.
 """

@@ -78,8 +78,7 @@ def _walk_to_nearest(points: FloatArray, vertices: FloatArray, starts: IntArray,
                 for entry in range(starts[centre], starts[centre + one]):
                     near = neighbours[entry]
                     best = min(best, _ranked(point, vertices, near))
-                    # Neighbours share the vertices beyond them, so half of them lead to most.
-                    for further in range(starts[near], starts[near + np.uint64(two_rings and entry % 2)]):
+                    for further in range(starts[near], starts[near + one] if two_rings else starts[near]):
                         best = min(best, _ranked(point, vertices, neighbours[further]))
                 if np.uint32(best) == centre:
                     break

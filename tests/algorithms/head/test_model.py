@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from cortiflow.algorithms.extraction.auto import auto
-from cortiflow.algorithms.head.cranium import find_cranium
+from cortiflow.algorithms.head import cranium
 from cortiflow.algorithms.head.model import model_head
 from cortiflow.algorithms.numerics.sampling import grid_points, scaling
 from cortiflow.algorithms.registration.warp import Warp
@@ -154,14 +154,21 @@ def test_a_caudate_that_has_wasted_is_found_smaller():
 
 
 def cranium_of(images, view=SHAPE):
-    return find_cranium(images, brain(), AFFINE, (np.eye(4), view), STILL, load_atlas())
+    return cranium.find_cranium(images, brain(), AFFINE, (np.eye(4), view), STILL, load_atlas())
 
 
 @pytest.mark.parametrize("contrast", ["T1w", "bright marrow"])
 def test_the_cranium_is_fitted(contrast):
-    cranium = cranium_of(scan(contrast))
-    assert cranium.volume_ml == pytest.approx(np.sum(~np.isin(truth(), NOT_INTRACRANIAL)) * 0.008, rel=0.02)
-    assert not cranium.why_scaled
+    found = cranium_of(scan(contrast))
+    assert found.volume_ml == pytest.approx(np.sum(~np.isin(truth(), NOT_INTRACRANIAL)) * 0.008, rel=0.02)
+    assert not found.why_scaled
+
+
+def test_the_cranium_comes_to_rest(monkeypatch):
+    """Steps that are too long swing the skull to and fro."""
+    usual = cranium_of(scan("T1w")).shares
+    monkeypatch.setattr(cranium, "_LEVEL", cranium._LEVEL._replace(steps=cranium._LEVEL.steps + 1))
+    assert np.abs(cranium_of(scan("T1w")).shares - usual).sum() < 0.008 * usual.sum()  # today 0.003
 
 
 def test_a_stripped_or_cut_head_says_why_its_size_is_estimated():

@@ -21,8 +21,9 @@ from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, 
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain and within it
 # The skull's thin layers bend the likelihood more than its slopes tell, so the steps are short.
-_LEVEL = Level(stride_mm=3, steps=16, step_blur_mm=12.0, elastic_mm=1.85, caution=1.0, overshoot=0.57, momentum=0.7)
+_LEVEL = Level(stride_mm=4, steps=16, step_blur_mm=12.0, elastic_mm=2.0, caution=1.0, overshoot=0.57, momentum=0.7)
 _STIFFENING_MM = 40.0
+_OUTLINE_MM = 3.0  # between the samples of the result
 _SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
 _DOUBT = 0.03  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
 _STEPS_A_ROUND = 4
@@ -58,13 +59,19 @@ def find_cranium(
     seen = within(grid_points(view[0] @ scaling(stride), brain.shape), view[1])
     bins, pose = Bins(few[:, brain]), Pose.through(warp.template_points(grid, brain.shape), grid, _STIFFENING_MM)
     used = dilate(brain, REACH_MM, spacing) & ~erode(brain, _DEPTH_MM, spacing) & seen & (pose.points[2] > CORNER_MM[2])
-    used &= sum(np.indices(used.shape, np.uint8, sparse=True)) % 2 == 0  # each step is blurred over hundreds
     scalp = pose.entries(atlas, used)[:, 0, 0] == Label.SOFT
-    scaled = _cavity(Pose(grid, warp.to_scan, np.zeros_like(pose.displacement)), atlas)
-    if scaled[0][~seen].sum() > _MOST_UNSEEN * scaled[0].sum():
-        return Cranium(*scaled, grid, "the field of view cuts the skull")
+    scaled = Pose(grid, warp.to_scan, np.zeros_like(pose.displacement))
+
+    def drawn(pose: Pose, why_scaled: str = "") -> Cranium:
+        step = max(1, round(_OUTLINE_MM / max(spacing_of(affine))))
+        finer = pose.on(affine @ scaling(step), mask[::step, ::step, ::step].shape)
+        return Cranium(*_cavity(finer, atlas), finer.affine, why_scaled)
+
+    cavity = _cavity(scaled, atlas)[0]
+    if cavity[~seen].sum() > _MOST_UNSEEN * cavity.sum():
+        return drawn(scaled, "the field of view cuts the skull")
     if np.count_nonzero(few[0, used][scalp] > _SIGNAL * bins.units[0]) <= _LEAST_SCALP * scalp.sum():
-        return Cranium(*scaled, grid, "no skull or scalp is seen, as after skull stripping")
+        return drawn(scaled, "no skull or scalp is seen, as after skull stripping")
     codes = np.where(brain & used, np.uint16(bins.spare), bins.codes(few, used))
     centre = transform(grid, np.argwhere(brain).mean(axis=0)[:, None])[:, 0]
 
@@ -77,7 +84,7 @@ def find_cranium(
         if step % _STEPS_A_ROUND == 0:
             densities = _layers(bins, codes[used], pose.entries(atlas, used))
         pose = pose.stepped(atlas.pull(pose.points, codes, densities), _LEVEL)
-    return Cranium(*_cavity(pose, atlas), grid, "")
+    return drawn(pose)
 
 
 def _layers(bins: Bins, codes: IntArray, entries: IntArray) -> FloatArray:

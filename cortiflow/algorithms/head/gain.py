@@ -11,7 +11,7 @@ from cortiflow.algorithms.head.classes import GREY, WHITE, Classes
 from cortiflow.algorithms.structures.labels import Label
 from cortiflow.algorithms.types import BoolArray, FloatArray, IntArray, Spacing
 
-_FIRST_KNOT_MM, _KNOT_MM = 30.0, 20.0  # the first field is only a start
+_KNOT_MM = 20.0
 _STIFFNESS_MM = {1: 0.1, 3: 8.25}  # by the order of the derivative
 _BENDING = (0.07, 0.35)  # that of order 2, as a share of `smoothness_mm`: from a strong dome or bowl to none
 _SURELY_BIAS = 0.14  # the standard deviation of a log field about its ramp; anatomy and blur give up to 0.05
@@ -41,8 +41,7 @@ class Gain:
         self._brain, self._scan = brain, self._flat[every] * self._rough[every]
         self._log_scan = np.log(np.maximum(self._flat[every], _DARKEST) * self._rough[every])
         self.log_field = self._spline.at(stride) - self._mean if self._spline else np.log(self._rough[every])
-        knot_mm = _KNOT_MM if self._spline else _FIRST_KNOT_MM
-        self._spline = SplineField(self._flat.shape, self._spacing, stride, knot_mm, stiffness)
+        self._spline = SplineField(self._flat.shape, self._spacing, stride, _KNOT_MM, stiffness)
 
     def _bending(self) -> float:
         """A faint dome is as likely the anatomy's as the coil's, so the less the first field bends, the stiffer."""

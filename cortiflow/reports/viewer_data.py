@@ -27,10 +27,8 @@ def write_mesh(folder: Path, hemi: str, sheet: MeasuredSheet, grid: volumes.Grid
         for points in (sheet.white, sheet.pial)
     )
     columns = (np.diff(each, prepend=np.int32(0)).ravel() for each in (white, pial - white, sheet.faces.T))
-    values = np.concatenate([[len(white), len(sheet.faces)], *columns], dtype=np.int32)
-    unsigned = ((values << 1) ^ (values >> 31)).astype(
-        "<i4", copy=False
-    )  # small ones of either sign have no high bytes
+    values = np.concatenate([[len(sheet.white), len(sheet.faces)], *columns], dtype=np.int32)
+    unsigned = ((values << 1) ^ (values >> 31)).astype("<i4")  # small ones of either sign have no high bytes
     path = folder / f"viewer-fine-mesh{hemi}.bin.gz"
     path.write_bytes(igzip.compress(unsigned.view(np.uint8).reshape(-1, 4).T.tobytes(), 1, mtime=0))
     return str(path)

@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
             lambda: fill_holes(pitted),
             lambda: cc3d.connected_components(np.pad(~pitted, 1, constant_values=True), connectivity=6) != 1,
         ),
-        "the nearest of its mesh's vertices, for 10,000 points close by (SciPy)": (
+        "the nearest vertex of a mesh, for 10,000 points close by (SciPy)": (
             lambda: nearest_places(points, vertices),
             lambda: spatial.cKDTree(vertices, leafsize=64, balanced_tree=False, compact_nodes=False).query(points),
         ),

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +18,11 @@ def folders() -> list[Path]:
     with suppress(RuntimeError):  # no home
         places.append(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return [Path(place, "cortiflow-kernels") for place in (*places, os.environ.get(LAST_RESORT)) if place]
+
+
+def named(stem: str, *key: object) -> str:
+    """A file's name for all that its content depends on, beside the version of Python."""
+    return f"{stem}-{hashlib.sha256(repr((*key, sys.implementation.cache_tag)).encode()).hexdigest()[:24]}"
 
 
 def load(name: str) -> bytes | None:

@@ -120,9 +120,14 @@ def status_of(path: Path | str) -> str:
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
+def as_it_is_now(path: Path | str) -> tuple[Path, str]:
+    """A key for what is remembered of a file, which any write to it outdates."""
+    return Path(path).absolute(), status_of(path)
+
+
 def sha256(path: Path) -> str:
     """A file is read again only if it has changed."""
-    return _sha256(path.absolute(), status_of(path))
+    return _sha256(*as_it_is_now(path))
 
 
 @lru_cache(1024)

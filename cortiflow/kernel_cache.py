@@ -6,9 +6,7 @@ Processes that share a folder compile each kernel once between them.
 """
 
 import fcntl
-import hashlib
 import pickle
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -68,8 +66,7 @@ class KernelCache(NullCache):
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         module, name = self._function.__module__, self._function.__name__
-        key = (module, str(signature), codegen.magic_tuple(), sys.implementation.cache_tag, code_version(module))
-        return f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        return compiled_files.named(name, module, str(signature), codegen.magic_tuple(), code_version(module))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that compiled code needs; `context.refresh` would load what compiling needs too

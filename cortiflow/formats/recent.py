@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cortiflow.files import status_of
+from cortiflow.files import as_it_is_now
 
 _ROOM = 100 * 2**20  # bytes
 _held: dict[tuple[Path, str], np.ndarray] = {}  # the least recently used first
@@ -24,7 +24,7 @@ def remember(path: Path, stored: np.ndarray) -> None:
     copy = np.frombuffer(pages, stored.dtype).reshape(stored.shape)
     copy[...], copy.flags.writeable = stored, False
     with _lock:
-        _held[_key(path)] = copy
+        _held[as_it_is_now(path)] = copy
         while sum(each.nbytes for each in _held.values()) > _ROOM:
             del _held[next(iter(_held))]
 
@@ -32,10 +32,6 @@ def remember(path: Path, stored: np.ndarray) -> None:
 def recall(path: Path) -> np.ndarray | None:
     """Read-only. None if the file is another's, has changed, or has been forgotten."""
     with _lock:
-        if (stored := _held.pop(key := _key(path), None)) is not None:
+        if (stored := _held.pop(key := as_it_is_now(path), None)) is not None:
             _held[key] = stored
     return stored
-
-
-def _key(path: Path) -> tuple[Path, str]:
-    return path.absolute(), status_of(path)

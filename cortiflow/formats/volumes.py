@@ -19,7 +19,7 @@ from cortiflow.algorithms.numerics.threads import in_parallel, in_slabs
 from cortiflow.algorithms.numerics.voxelwise import voxelwise
 from cortiflow.algorithms.types import Affine, BoolArray, Box, FloatArray, Shape, Spacing, spacing_of
 from cortiflow.errors import ScanError
-from cortiflow.files import status_of
+from cortiflow.files import as_it_is_now
 from cortiflow.formats.headers import placement
 from cortiflow.formats.recent import recall, remember
 
@@ -61,7 +61,7 @@ class Grid:
 
 
 def grid_of(path: str | Path) -> Grid:
-    grid = _header(Path(path).absolute(), status_of(path))[0]
+    grid = _header(*as_it_is_now(path))[0]
     return Grid(grid.shape, grid.affine.copy())
 
 
@@ -97,7 +97,7 @@ def read(
 
     Beyond the file's field of view its edge continues, unless `zero_outside`.
     """
-    source, slope = _header(Path(path).absolute(), status_of(path))
+    source, slope = _header(*as_it_is_now(path))
     if (stack := recall(Path(path))) is None:
         with opened(path) as image:
             data = np.asarray(image.dataobj.get_unscaled() if slope != 1 else image.dataobj)

@@ -58,7 +58,7 @@ class ExportTissue(Step):
         scan = open_scan(self.inputs.scan_file)
         whole = scan.grid.transposed()  # all volumes here are in the file's memory order
         whole_mask = volumes.read_mask(self.inputs.native_mask_file, whole)
-        preproc, measures = self._write_corrected(scan, whole_mask, folder)  # before the rest holds memory
+        preproc, measures = self._write_corrected(scan, whole, whole_mask, folder)  # before the rest holds memory
         box = bounding_box(whole_mask, 0.0, whole.spacing)
         mask = whole_mask[box]
         fractions, grid = self.inputs.fractions_file, whole.cropped(box)
@@ -79,8 +79,10 @@ class ExportTissue(Step):
         written = [*in_parallel(write, maps), preproc]
         return {"labels_file": written[0], "derivatives": written, "measures": measures}
 
-    def _write_corrected(self, scan: ScanFile, mask: BoolArray, folder: Path) -> tuple[str, dict[str, float]]:
-        data, grid = scan.intensities()[0].T, scan.grid.transposed()
+    def _write_corrected(
+        self, scan: ScanFile, grid: volumes.Grid, mask: BoolArray, folder: Path
+    ) -> tuple[str, dict[str, float]]:
+        data = scan.intensities()[0].T
         clipped = clipping(data[::2, ::2, ::2], mask[::2, ::2, ::2])
         corrected = data if data.dtype == np.float32 else np.empty(data.shape, np.float32)
         step = max(1, _SLAB_VOXELS // data[0].size)

@@ -1,8 +1,6 @@
 """Pages from templates. All text is escaped, and a page may load nothing but itself."""
 
 import base64
-import hashlib
-import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,8 +56,7 @@ class _CompiledTemplates(jinja2.BytecodeCache):
 
     @staticmethod
     def _file_name(bucket: Bucket) -> str:
-        key = (bucket.key, jinja2.__version__, sys.implementation.cache_tag, code_version(__name__))
-        return f"page-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        return compiled_files.named("page", bucket.key, jinja2.__version__, code_version(__name__))
 
 
 @cache

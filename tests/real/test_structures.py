@@ -101,12 +101,19 @@ def test_the_cranium_of_a_changed_raw_head(raw_cases, case):
     assert abs(figures.cranium_change(raw_cases, case)) <= 1.5
 
 
+@pytest.fixture(scope="module")
+def eroded_and_shrunk(heads, tmp_path_factory):
+    return atrophy.eroded_and_shrunk(heads, "10", tmp_path_factory.mktemp("atrophy"))
+
+
 @pytest.mark.thorough
-@pytest.mark.parametrize("most", [3, pytest.param(1, marks=short_of("1%"))])
-def test_atrophy_shows_in_the_hippocampus_and_less_in_the_cranium(heads, tmp_path, most):
-    lost, shrunk = atrophy.eroded_and_shrunk(heads, "10", tmp_path)
-    assert 7 <= lost <= 13
-    assert abs(shrunk) <= most
+def test_atrophy_shows_in_the_hippocampus(eroded_and_shrunk):
+    assert 7 <= eroded_and_shrunk[0] <= 13
+
+
+@pytest.mark.thorough
+def test_the_cranium_hardly_follows_a_shrinking_brain(eroded_and_shrunk):
+    assert abs(eroded_and_shrunk[1]) <= 1.5  # 0.5 beyond today's
 
 
 def test_an_infarct_is_flagged_and_keeps_its_thickness(hard_field):

@@ -101,9 +101,7 @@ def test_lesions_are_measured_and_are_no_cortex(changed, head):
     assert np.mean(in_the_lesions(run, "desc-ribbon_mask")) < 0.02
 
 
-@pytest.mark.parametrize(
-    ("head", "least"), [("cases-02", 0.9), ("cases-nu", 0.76), pytest.param("cases-nu", 0.8, marks=short_of(0.8))]
-)
+@pytest.mark.parametrize(("head", "least"), [("cases-02", 0.9), ("cases-nu", 0.8)])
 def test_lesions_are_white_matter(changed, head, least):
     run = changed(head)
     assert np.mean(in_the_lesions(run, "dseg") == 2) > least

@@ -18,7 +18,9 @@ _REMOTE_MM = 12.0  # no sulcus reaches further along its own cortex from where t
 _FLUID_COST, _WHITE_COST = 0.2, 6.0  # of a millimetre of that path, beside 1 in GM
 _NUCLEUS_MM = 3.0  # nuclei differ less from the atlas than sulci do
 _UNLIKELY_GREY = 0.25  # a prior
-_LESION_COST = 1.5  # where a lesion touches true GM, it gets the smaller part of what lies between
+# Of the fronts that share what lies between a lesion and true GM: the cortex's, the lesion's and a nucleus's.
+# The cortex may lie beyond the atlas's, but a nucleus hardly lies beyond its own label.
+_FRONT_COSTS = (1.0, 1.5, 2.0)
 _LINING_MM = 1.5  # mixed voxels, around a ventricle or a lesion
 
 
@@ -66,5 +68,6 @@ def _remote(
     # Beside the ventricles only a solid mass is a lesion: the rest is their blurred wall, septum and fornix.
     beside = dilate(among(labels, Label.VENTRICLE, Label.PLEXUS) & (white_prior < 0.5), 2 * _LINING_MM, spacing)
     remote &= ((white_prior > 0.85) & ~beside) | erode(dark, 2 * _LINING_MM, spacing)
-    seeds = true_grey + np.uint8(2) * remote
-    return possible & (competing_fronts(seeds, dark & (seeds == 0), np.stack([cost, _LESION_COST * cost])) == 2)
+    seeds = true_grey + np.uint8(2) * (remote | nuclei)  # 1, 2 and 3, in the order of their costs
+    costs = np.stack([each * cost for each in _FRONT_COSTS])
+    return possible & (competing_fronts(seeds, dark & (seeds == 0), costs) == 2)

@@ -21,15 +21,15 @@ from cortiflow.algorithms.types import Affine, BoolArray, FloatArray, IntArray, 
 
 REACH_MM, _DEPTH_MM = 20.0, 4.0  # of the shell that is compared, outside the brain and within it
 # The skull's thin layers bend the likelihood more than its slopes tell, so the steps are short.
-_LEVEL = Level(stride_mm=4, steps=16, step_blur_mm=12.0, elastic_mm=2.5, caution=1.0, overshoot=0.57, momentum=0.7)
+_LEVEL = Level(stride_mm=4, steps=16, step_blur_mm=12.0, elastic_mm=2.0, caution=1.0, overshoot=0.57, momentum=0.7)
 _STIFFENING_MM = 40.0
 _OUTLINE_MM = 3.0  # between the samples of the result
 _SIZES = (0.98, 1.0, 1.02, 1.04, 1.06)  # of the first pose, relative to the brain's: atrophy leaves the skull behind
 _DOUBT = 0.03  # of the mean log likelihood. The sizes are averaged, since to choose one would make rescans jump
 _STEPS_A_ROUND = 4
 _BLUR, _OUTLIER = 0.03, 0.3  # of the bright end; a density
-# The odds of bone where brain is seen. Brain must repel the skull no more than CSF does, or atrophy would let it in.
-_BONE_IN_BRAIN = 0.5
+# The odds of bone where brain is seen. With less the skull follows atrophy; with more it sinks in T2w and FLAIR.
+_BONE_IN_BRAIN = 0.25
 _SIGNAL, _LEAST_SCALP = 0.05, 0.5  # of the bright end, and the share of the scalp that must show so much
 _DARK, _DARK_SCALP = 0.2, 0.1  # of the bright end, and the weight of scalp below it: or all layers could slip by one
 _MOST_UNSEEN = 0.03  # of the cavity

@@ -111,7 +111,9 @@ def test_a_first_run_with_the_install_the_data_and_the_home_read_only(finished_s
     shutil.copytree(finished_study / "bids", locked / "bids")
     words = command(locked / "bids", tmp_path / "out", "participant", "--until", "mask", *SMALL)
     script = 'mount --bind -o ro "$HOME" "$HOME"; cd "$HOME"; if touch probe; then exit 9; fi; "$@"'
-    done = in_namespaces(script, *words, env={"HOME": str(locked), "PATH": os.environ["PATH"]})
+    # OpenBLAS's variables can choose other vector extensions, and so other last digits.
+    kept = {name: value for name, value in os.environ.items() if name.startswith(("PATH", "OPENBLAS"))}
+    done = in_namespaces(script, *words, env=kept | {"HOME": str(locked)})
     assert done.returncode == 0, done.stderr
     assert "compiling for this CPU" in done.stderr
     assert list((tmp_path / "out/.work/cortiflow-kernels").iterdir())

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from validation import images
 from validation.standard_space import (
@@ -36,7 +37,8 @@ def test_a_head_with_large_ventricles(run_on):
     scan, filled = voxels(next(run.bids.glob("sub-1119/*/anat/*.nii.gz"))), voxels(f"{start}_desc-filled_T1w.nii.gz")
     lesions, white = voxels(f"{start}_label-lesion_mask.nii.gz") > 0, voxels(f"{start}_dseg.nii.gz") == 2
     assert scan[lesions].mean() < 0.9 * np.median(scan[white])
-    assert filled[lesions].mean() == pytest.approx(np.median(scan[white]), rel=0.05)
+    nearby = white & ndimage.binary_dilation(lesions, iterations=6) & (filled == scan)  # the scan has its bias
+    assert filled[lesions].mean() == pytest.approx(np.median(scan[nearby]), rel=0.05)
     assert np.mean((filled != scan)[~white & (scan > 0)]) < 0.005
 
 

@@ -102,8 +102,8 @@ def test_the_cranium_of_a_changed_raw_head(raw_cases, case):
 
 
 @pytest.fixture(scope="module")
-def eroded_and_shrunk(heads, tmp_path_factory):
-    return atrophy.eroded_and_shrunk(heads, "10", tmp_path_factory.mktemp("atrophy"))
+def eroded_and_shrunk(heads, module_path):
+    return atrophy.eroded_and_shrunk(heads, "10", module_path)
 
 
 @pytest.mark.thorough
